@@ -1,0 +1,86 @@
+"""A Gram matrix, kept as a vector while it is diagonal."""
+
+import numpy as np
+import scipy.linalg
+
+from geomech._core.arrays import Array, frozen
+from geomech._core.errors import GeomechValueError
+from geomech._core.validation import as_finite
+
+
+class InnerProduct:
+    """A symmetric positive definite matrix M that acts on the last axis.
+
+    ``values`` is the matrix or its diagonal, and is trusted: :meth:`checked`
+    validates what a user gives.
+    """
+
+    def __init__(self, values: Array) -> None:
+        if values.ndim == 2 and np.count_nonzero(values) == len(values):
+            values = np.diagonal(values)
+        self.values = frozen(values)
+        if values.ndim == 1:
+            self._inverse = 1 / values
+            self._root = np.sqrt(self._inverse)
+        else:
+            lower = np.linalg.cholesky(values)
+            root = scipy.linalg.solve_triangular(lower, np.eye(len(lower)), lower=True)
+            self._root = np.ascontiguousarray(root)
+            self._inverse = self._root.T @ self._root
+
+    @classmethod
+    def checked(cls, value: object, dim: int, name: str) -> "InnerProduct":
+        """Build from a user's number, diagonal or matrix."""
+        values = as_finite(value, name)
+        if values.ndim == 0:
+            values = np.full(dim, values)
+        if values.shape not in ((dim,), (dim, dim)):
+            raise GeomechValueError(
+                f"{name} has shape {values.shape}; give a {dim} x {dim} Gram matrix "
+                f"or its diagonal of length {dim}."
+            )
+        diagonal = values if values.ndim == 1 else np.diagonal(values)
+        positive = bool((diagonal > 0).all())
+        if positive and values.ndim == 2:
+            scaled = values / np.sqrt(np.outer(diagonal, diagonal))
+            if not np.allclose(scaled, scaled.T, rtol=0, atol=1e-7):
+                raise GeomechValueError(
+                    f"{name} is not symmetric; give a symmetric positive definite "
+                    "matrix, such as (M + M.T) / 2."
+                )
+            values = (values + values.T) / 2
+            positive = bool(np.linalg.eigvalsh(scaled)[0] > 1e-15 * dim)
+        if not positive:
+            raise GeomechValueError(
+                f"{name} is not positive definite; every eigenvalue must be above zero."
+            )
+        return cls(values)
+
+    @property
+    def matrix(self) -> Array:
+        """M in full."""
+        return np.diag(self.values) if self.values.ndim == 1 else self.values
+
+    @property
+    def spreads(self) -> Array:
+        """The standard deviations of N(0, M^-1)."""
+        if self.values.ndim == 1:
+            return np.asarray(self._root)
+        return np.asarray(np.sqrt(np.diagonal(self._inverse)))
+
+    def apply(self, vectors: Array) -> Array:
+        """M v."""
+        return _times(vectors, self.values)
+
+    def solve(self, covectors: Array) -> Array:
+        """M^-1 m."""
+        return _times(covectors, self._inverse)
+
+    def colour(self, noise: Array) -> Array:
+        """Turn N(0, I) into N(0, M^-1)."""
+        return _times(noise, self._root)
+
+
+def _times(rows: Array, factor: Array) -> Array:
+    result: Array = rows * factor if factor.ndim == 1 else rows @ factor
+    return result

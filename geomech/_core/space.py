@@ -1,0 +1,255 @@
+"""Sets of points: what a group, a homogeneous space and a product have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from geomech._core import tree
+from geomech._core.arrays import Array, Shape, flatten, largest
+from geomech._core.errors import GeomechTypeError, GeomechValueError
+from geomech._core.validation import (
+    Seed,
+    as_batch,
+    as_generator,
+    as_shape,
+    require_memory,
+)
+
+P = TypeVar("P")
+
+
+@dataclass(frozen=True)
+class ArraySpec:
+    """The shape and type of one array in a point."""
+
+    shape: Shape
+    dtype: np.dtype[Any]
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+
+class Space(ABC, Generic[P]):
+    """A manifold whose points are arrays, or dicts of arrays, with any leading axes.
+
+    This is the common base of :class:`LieGroup`, :class:`HomogeneousSpace`,
+    :class:`Product` and :class:`Power`. Use it in annotations, and subclass those.
+    """
+
+    dim: int
+    """The dimension of the manifold."""
+
+    needs_reference: bool = False
+    """Whether a density must say if it is against Lebesgue or invariant measure."""
+
+    _spec: Any  # an ArraySpec, or a nested dict of them
+
+    @property
+    @abstractmethod
+    def is_compact(self) -> bool:
+        """Whether the space is compact, and so has a uniform distribution."""
+
+    @property
+    def manifold(self) -> Any:
+        """The same space as a geomstats object, or ``None`` if there is none."""
+        return None
+
+    @abstractmethod
+    def contains(self, points: P, /, *, atol: float = 1e-8) -> Array:
+        """Test membership, giving one boolean for each point.
+
+        The tolerance is relative for points whose entries exceed one.
+        """
+
+    @abstractmethod
+    def project(self, points: P, /) -> P:
+        """Move arrays of the right shape to the nearest points of the space."""
+
+    @abstractmethod
+    def faults(self, points: P, /) -> dict[str, Array]:
+        """Find the arrays that are too far from the space to be projected onto it.
+
+        Returns a mask over the batch for each possible reason, worded to follow
+        "The point", such as ``"is zero; give a unit vector"``.
+        """
+
+    @abstractmethod
+    def random_start(self, size: Shape, rng: np.random.Generator, /) -> P:
+        """Draw dispersed points from which chains can start."""
+
+    @abstractmethod
+    def features(self, points: P, /) -> dict[str, Array]:
+        """Real functions of a point whose means and diagnostics are meaningful.
+
+        The keys are appended to the point's name; ``""`` stands for the point itself.
+        """
+
+    @abstractmethod
+    def mean(self, points: P, /) -> P:
+        """The intrinsic mean of points stacked along one leading axis."""
+
+    def random_uniform(self, size: int | Shape = (), *, rng: Seed = None) -> P:
+        """Draw from the invariant probability measure of a compact space."""
+        if not self.is_compact:
+            raise GeomechValueError(
+                f"{self!r} is not compact, so it has no uniform distribution. "
+                "Draw from a proper density with geomech.sample."
+            )
+        return self.random_start(as_shape(size, "size"), as_generator(rng))
+
+    def log_invariant_density(self, points: P, /) -> Array:
+        """The log density of the invariant measure against Lebesgue measure.
+
+        It is zero on compact spaces, where Lebesgue measure means surface area.
+        """
+        self._require_lebesgue()
+        return np.zeros(self.batch_shape(points))
+
+    def log_invariant_density_gradient(self, points: P, /) -> P:
+        """The derivative of :meth:`log_invariant_density` by the point's entries."""
+        self._require_lebesgue()
+        zeros: P = tree.map_leaves(np.zeros_like, points)
+        return zeros
+
+    def random_representative(self, points: P, rng: np.random.Generator, /) -> P | None:
+        """Other arrays for the same points, or ``None`` if each point has only one."""
+        return None
+
+    def as_points(self, value: object, /, *, name: str = "The point") -> P:
+        """Convert lists, other dtypes or a scipy ``Rotation`` to the space's arrays.
+
+        Shapes are checked and membership is not. Memory may be shared with ``value``.
+        """
+        points: P = _convert(self._spec, value, name)
+        batches = {
+            leaf.shape[: leaf.ndim - len(spec.shape)]
+            for leaf, spec in zip(
+                tree.leaves(points), tree.leaves(self._spec), strict=True
+            )
+        }
+        if len(batches) > 1:
+            raise GeomechValueError(
+                f"{name} has factors with different leading axes, {sorted(batches)}; "
+                "give every factor the same ones."
+            )
+        return points
+
+    def batch_shape(self, points: P, /) -> Shape:
+        """The leading axes of ``points``."""
+        leaf: Any = points
+        spec = self._spec
+        while isinstance(spec, dict):
+            key = next(iter(spec))
+            leaf, spec = leaf[key], spec[key]
+        return tuple(leaf.shape[: leaf.ndim - len(spec.shape)])
+
+    def _require_lebesgue(self) -> None:
+        if not self.is_compact:
+            raise GeomechValueError(
+                f"{self!r} has no Lebesgue measure of its own. State the density "
+                'against the invariant measure, with reference="invariant".'
+            )
+
+    def _refuse_faults(self, points: P) -> None:
+        for reason, mask in self.faults(points).items():
+            if mask.any():
+                where = f" at index {np.argwhere(mask)[0].tolist()}" * bool(mask.ndim)
+                raise GeomechValueError(f"On {self!r}, the point{where} {reason}.")
+
+    def _require_room(self) -> None:
+        size = sum(spec.nbytes for spec in tree.leaves(self._spec))
+        require_memory(size, "One point of this space", "Check its dimensions.")
+
+
+class ArraySpace(Space[Array]):
+    """A space whose point is a single array."""
+
+    shape: Shape
+    """The shape of one point."""
+
+    dtype: np.dtype[Any]
+    """``float64`` or ``complex128``."""
+
+    def __init__(self, *, dim: int, shape: Shape, dtype: DTypeLike = float) -> None:
+        self.dim, self.shape, self.dtype = dim, shape, np.dtype(dtype)
+        self._spec = ArraySpec(shape, self.dtype)
+        self._require_room()
+
+    def contains(self, points: Array, /, *, atol: float = 1e-8) -> Array:
+        points = self.as_points(points)
+        stack = points.reshape(-1, *self.shape)
+        inside = self._is_finite(stack)
+        if inside.any():
+            inside[inside] = self._contains(stack[inside], atol)
+        return inside.reshape(self.batch_shape(points))
+
+    def project(self, points: Array, /) -> Array:
+        points = self.as_points(points)
+        self._refuse_faults(points)
+        return self._project(points.reshape(-1, *self.shape)).reshape(points.shape)
+
+    def faults(self, points: Array, /) -> dict[str, Array]:
+        finite = self._is_finite(points)
+        if not finite.all():
+            return {"holds NaN or infinity; give finite entries": np.asarray(~finite)}
+        found = self._faults(points.reshape(-1, *self.shape))
+        return {reason: mask.reshape(finite.shape) for reason, mask in found.items()}
+
+    def features(self, points: Array, /) -> dict[str, Array]:
+        return real_parts(points)
+
+    # The three hooks below see finite points stacked along exactly one axis.
+
+    @abstractmethod
+    def _project(self, stack: Array) -> Array: ...
+
+    def _faults(self, stack: Array) -> dict[str, Array]:
+        return {}
+
+    def _contains(self, stack: Array, atol: float) -> Array:
+        inside = np.ones(len(stack), dtype=bool)
+        for mask in self._faults(stack).values():
+            inside &= ~mask
+        if inside.any():
+            good, axes = stack[inside], len(self.shape)
+            gap = largest(self._project(good) - good, axes)
+            inside[inside] = gap <= atol * np.maximum(largest(good, axes), 1)
+        return inside
+
+    def _is_finite(self, points: Array) -> Array:
+        return np.asarray(flatten(np.isfinite(points), len(self.shape)).all(axis=-1))
+
+
+def real_parts(values: Array) -> dict[str, Array]:
+    """An array as features: itself, or its real and imaginary parts."""
+    if np.iscomplexobj(values):
+        return {"real": values.real, "imag": values.imag}
+    return {"": values}
+
+
+def _convert(spec: Any, value: object, name: str) -> Any:
+    if not isinstance(spec, dict):
+        if hasattr(value, "as_matrix"):  # scipy's Rotation and RigidTransform
+            value = value.as_matrix()
+        if spec.shape == (1,) and np.isscalar(value):
+            value = [value]
+        return as_batch(value, name, spec.shape, spec.dtype)
+    if not isinstance(value, Mapping):
+        raise GeomechTypeError(
+            f"{name} must be a dict with the keys {list(spec)}, "
+            f"not a {type(value).__name__}."
+        )
+    if set(value) != set(spec):
+        raise GeomechValueError(
+            f"{name} has the keys {list(value)}, but the factors are {list(spec)}."
+        )
+    return {
+        key: _convert(branch, value[key], f"{name} (factor {key!r})")
+        for key, branch in spec.items()
+    }

@@ -1,0 +1,38 @@
+"""Row-wise operations on batches of flat vectors."""
+
+import numpy as np
+
+from geomech._kernels.jit import Array, kernel, stacks
+
+
+def dot(a: Array, b: Array, axes: int = 1) -> Array:
+    """Sum the products of two real arrays over their last ``axes`` axes."""
+    a, b, batch = stacks(a, axes, b, axes)
+    out = np.zeros(len(a))
+    if a.size:
+        _dot(a.reshape(len(a), -1), b.reshape(len(a), -1), out)
+    return out.reshape(batch)
+
+
+def add_scaled(a: Array, factor: float, b: Array) -> Array:
+    """``a + factor * b`` for real arrays, in one pass."""
+    if a.shape != b.shape or not (a.flags.carray and b.flags.carray):
+        return np.asarray(a + factor * b)
+    out = np.empty(a.shape)
+    _add_scaled(a.ravel(), factor, b.ravel(), out.ravel())
+    return out
+
+
+@kernel
+def _dot(a: Array, b: Array, out: Array) -> None:
+    for row in range(a.shape[0]):
+        total = 0.0
+        for i in range(a.shape[1]):
+            total += a[row, i] * b[row, i]
+        out[row] = total
+
+
+@kernel
+def _add_scaled(a: Array, factor: float, b: Array, out: Array) -> None:
+    for i in range(len(a)):
+        out[i] = a[i] + factor * b[i]

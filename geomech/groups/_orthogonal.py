@@ -1,0 +1,142 @@
+"""Rotations."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from scipy.spatial.transform import Rotation
+
+from geomech import _geomstats
+from geomech._core.arrays import Array, Shape, haar_frames
+from geomech._core.validation import as_count
+from geomech._kernels import rotations
+from geomech._kernels.matrices import WORK
+from geomech.groups._matrix import ClassicalGroup
+
+
+class SO(ClassicalGroup):
+    """The rotations of n-dimensional space, as n x n matrices.
+
+    On SO(2) the coordinate is the anticlockwise angle, and on SO(3) coordinates are
+    the rotation vector. From n = 4 on they are the entries above the diagonal, row by
+    row. This is geomstats' basis.
+
+    Parameters
+    ----------
+    n : int
+        At least 2.
+
+    Examples
+    --------
+    >>> import geomech as gm, numpy as np
+    >>> quarter_turn = gm.SO(3).exp(np.array([0, 0, np.pi / 2]))
+    >>> np.allclose(quarter_turn @ [1, 0, 0], [0, 1, 0])
+    True
+    """
+
+    def __init__(self, n: int) -> None:
+        n = as_count(n, "n in SO(n)", 2)
+        self._set_size(n * (n - 1) // 2, n)
+        self._declare(compact=True, unitary=True)
+
+    @cached_property
+    def manifold(self) -> Any:
+        """geomstats' ``SpecialOrthogonal(n)``."""
+        return _geomstats.build("SpecialOrthogonal", self.n)
+
+    def hat(self, v: Array, /) -> Array:
+        v = self._coordinates(v)
+        rows, columns = self._positive_entries
+        x = np.zeros(v.shape[:-1] + self.shape)
+        x[..., rows, columns], x[..., columns, rows] = v, -v
+        return x
+
+    def vee(self, x: Array, /) -> Array:
+        x = self.as_points(x, name="The algebra element")
+        rows, columns = self._positive_entries
+        return np.asarray((x[..., rows, columns] - x[..., columns, rows]) / 2)
+
+    def random_start(self, size: Shape, rng: np.random.Generator, /) -> Array:
+        q = haar_frames(rng.standard_normal(size + self.shape))
+        q[..., 0] *= np.linalg.slogdet(q)[0][..., None]
+        return q
+
+    def mean(self, points: Array, /) -> Array:
+        points = self.as_points(points)
+        if self.n != 3:
+            return super().mean(points)
+        # geomstats' matrix logarithm is slow and fails near half turns; its sphere
+        # gives the same mean from unit quaternions on one hemisphere.
+        turns = Rotation.from_matrix(points)
+        quaternions = turns.as_quat()
+        far_side = quaternions @ turns.mean().as_quat() < 0
+        quaternions[far_side] *= -1
+        sphere = _geomstats.build("Hypersphere", 3)
+        centre = _geomstats.frechet_mean(sphere, quaternions)
+        return np.asarray(Rotation.from_quat(centre).as_matrix())
+
+    @property
+    def _translate_kernel(self) -> Callable[[Array, Array, float, Array], None]:
+        if self.n > 3:
+            work = np.empty((WORK + 2, self.n, self.n))
+            return lambda q, v, t, out: rotations.son_translate(q, v, t, out, work)
+        return rotations.so3_translate if self.n == 3 else rotations.so2_translate
+
+    @property
+    def _pullback_kernel(self) -> Callable[[Array, Array, Array], None]:
+        if self.n > 3:
+            work = np.empty((2, self.n, self.n))
+            return lambda q, g, out: rotations.son_pullback(q, g, out, work)
+        return rotations.so3_pullback if self.n == 3 else rotations.so2_pullback
+
+    @cached_property
+    def _positive_entries(self) -> tuple[Array, Array]:
+        if self.n > 3:
+            rows, columns = np.triu_indices(self.n, 1)
+            return rows, columns
+        if self.n == 3:
+            return np.array([2, 0, 1]), np.array([1, 2, 0])
+        return np.array([1]), np.array([0])
+
+    @cached_property
+    def _frobenius(self) -> Array:
+        return np.full(self.dim, 2.0)
+
+    def _make_basis(self) -> Array:
+        return np.asarray(_geomstats.build("SkewSymmetricMatrices", self.n).basis)
+
+    def _contains(self, stack: Array, atol: float) -> Array:
+        return np.asarray(self.manifold.belongs(stack, atol=atol))
+
+    def _project(self, stack: Array) -> Array:
+        # geomstats goes through q^T q, which loses accuracy on an ill-conditioned q.
+        nearest = np.asarray(self.manifold.projection(stack))
+        poor = ~self.contains(nearest, atol=1e-13)
+        if poor.any():
+            left, _, right = np.linalg.svd(stack[poor])
+            left[..., -1] *= np.linalg.det(left @ right).round()[:, None]
+            nearest[poor] = left @ right
+        return nearest
+
+    def _log(self, stack: Array) -> Array:
+        if self.n == 2:
+            return np.asarray(np.arctan2(stack[:, 1, 0], stack[:, 0, 0])[:, None])
+        if self.n == 3 and len(stack):
+            return np.asarray(Rotation.from_matrix(stack).as_rotvec())
+        logs = np.array([_skew_log(q) for q in stack]).reshape(stack.shape)
+        return self.vee(logs)
+
+
+def _skew_log(q: Array) -> Array:
+    """The real logarithm of a rotation, from the plane rotations of its Schur form."""
+    form, frame = scipy.linalg.schur(q)
+    angles = np.zeros_like(form)
+    planes = np.flatnonzero(np.diagonal(form, -1))
+    for i in planes:
+        sine = (form[i + 1, i] - form[i, i + 1]) / 2
+        angles[i + 1, i] = np.arctan2(sine, form[i, i])
+    flips = np.setdiff1d(np.flatnonzero(np.diagonal(form) < 0), [planes, planes + 1])
+    angles[flips[1::2], flips[::2]] = np.pi
+    return np.asarray(frame @ (angles - angles.T) @ frame.T)

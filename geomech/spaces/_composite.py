@@ -1,0 +1,57 @@
+"""What products and powers share."""
+
+from functools import cached_property
+from typing import Any
+
+from geomech._core.geometry import Geometry
+from geomech._core.space import P, Space
+from geomech.groups import LieGroup
+from geomech.spaces._resolve import mechanical_geometry, recognise
+
+
+class Part:
+    """One factor: its space, and its geometry once something asks for it.
+
+    A bare group's default metric can be costly to choose, and sampling never uses it.
+    """
+
+    def __init__(self, given: object) -> None:
+        self.given = recognise(given)
+        self.space: Space[Any]
+        if isinstance(self.given, LieGroup):
+            self.space, self.velocity_shape = self.given, tuple([self.given.dim])  # noqa: C409
+        else:
+            self.space, self.velocity_shape = (
+                self.given.space,
+                self.given.velocity_shape,
+            )
+
+    @cached_property
+    def geometry(self) -> Geometry[Any]:
+        return mechanical_geometry(self.given)
+
+
+class Composite(Space[P], Geometry[P]):
+    """A space made of parts, which is its own geometry."""
+
+    _parts: list[Part]
+
+    @property
+    def space(self) -> Space[P]:
+        """The space itself."""
+        return self
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether every factor is compact."""
+        return all(part.space.is_compact for part in self._parts)
+
+    @cached_property
+    def drift_order(self) -> int | None:  # type: ignore[override]
+        """The lowest order among the factors' drifts; ``None`` if all are exact."""
+        orders = [part.geometry.drift_order for part in self._parts]
+        return min((order for order in orders if order is not None), default=None)
+
+    @cached_property
+    def _distorts_volume(self) -> bool:  # type: ignore[override]
+        return any(part.geometry._distorts_volume for part in self._parts)
