@@ -1,19 +1,234 @@
-"""The abstract left-invariant metric."""
+"""The left-invariant metric, with flows that are right for any inner product."""
 
-from geomech._core.arrays import Array, matvec
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geomech._core.arrays import Array, adjoint, fingerprint, largest, matvec
+from geomech._core.errors import GeomechTypeError, GeomechValueError
+from geomech._core.inner_product import InnerProduct
+from geomech._core.validation import as_finite, as_positive
+from geomech.groups import LieGroup, MatrixLieGroup
+from geomech.groups._abelian import _VectorGroup
+from geomech.metrics._axes import Axes
+from geomech.metrics._exponential import Exponential
 from geomech.metrics._group_geometry import GroupGeometry
 
 
 class LeftInvariantMetric(GroupGeometry):
-    """A left-invariant Riemannian metric on a group."""
+    r"""A left-invariant Riemannian metric on a group, and its kinetic flow.
+
+    With :math:`T = v^T M v / 2`, geodesics solve the reconstruction and Euler-Arnold
+    equations
+
+    .. math:: \dot q = q v, \qquad \dot v = \operatorname{ad}^*_v v.
+
+    The default :meth:`drift` writes T as a sum of squares along the principal axes of
+    M, and composes their exact flows symmetrically. It is explicit, symplectic,
+    reversible and of order two, for any M on any group. A subclass that knows a closed
+    form overrides :meth:`drift` and sets ``drift_order = None``.
+
+    Parameters
+    ----------
+    group : LieGroup
+        The group.
+    inner_product : array_like, optional
+        The Gram matrix M in ``group.basis``, its diagonal, or a multiple of the
+        identity as a number. The default is ``Re tr(A^H B)``.
+    exponential : Exponential, optional
+        What the drift uses for exp; by default the exact one. With an approximation
+        the default drift is reversible and preserves volume, but need not be
+        symplectic.
+
+    See Also
+    --------
+    left_invariant_metric : Picks a closed form where there is one.
+    """
+
+    drift_order: int | None = 2
+
+    exponential: Exponential
+    """What the drift uses for exp."""
+
+    def __init__(
+        self,
+        group: LieGroup,
+        inner_product: ArrayLike | None = None,
+        *,
+        exponential: Exponential | None = None,
+    ) -> None:
+        super().__init__(group, inner_product)
+        self.exponential = Exponential() if exponential is None else exponential
+        if not isinstance(self.exponential, Exponential):
+            raise GeomechTypeError(
+                "exponential must be an instance of geomech.Exponential, such as "
+                f"geomech.Cayley() or geomech.Pade(2), not {exponential!r}."
+            )
+        self.exponential.check_group(group)
+        if self.drift_order is None:
+            self.drift_order = self.exponential.order
+
+    def __repr__(self) -> str:
+        settings = self._settings()
+        if type(self.exponential) is not Exponential:
+            settings += f", exponential={self.exponential!r}"
+        return f"{type(self).__name__}({self.group!r}, {settings})"
+
+    def inner(self, u: Array, v: Array, /) -> Array:
+        """The inner product of coordinate vectors; leading axes broadcast."""
+        u, v = self.group._coordinates(u), self.group._coordinates(v)
+        return np.asarray((self._inner.apply(u) * v).sum(axis=-1))
 
     def ad_star(self, v: Array, w: Array, /) -> Array:
-        """The metric adjoint of ad."""
-        transposed = self.group.ad(v).swapaxes(-1, -2)
-        return self._inner.solve(matvec(transposed, self._inner.apply(w)))
+        r"""Apply the metric adjoint of :math:`\operatorname{ad}_v` to ``w``.
+
+        It is defined by :math:`\langle \operatorname{ad}^*_v w, u \rangle = \langle w,
+        [v, u] \rangle` for all u, and equals :math:`M^{-1} \operatorname{ad}_v^T M w`.
+
+        Parameters
+        ----------
+        v, w : ndarray, shape (..., dim)
+            Coordinates in ``group.basis``. Leading axes broadcast.
+
+        Examples
+        --------
+        On SO(3) it gives Euler's equations, :math:`M \dot v = M v \times v`:
+
+        >>> import geomech as gm
+        >>> gm.InertiaMetric(gm.SO(3), [1, 2, 4]).ad_star([1, 1, 0], [1, 1, 0])
+        array([ 0.  ,  0.  , -0.25])
+        """
+        group = self.group
+        v, momentum = group._coordinates(v), self._inner.apply(group._coordinates(w))
+        if isinstance(group, _VectorGroup):
+            return group.bracket(v, momentum)
+        if isinstance(group, MatrixLieGroup):
+            x, p = adjoint(group.hat(v)), group.hat(self._frobenius.solve(momentum))
+            return self._inner.solve(group.pullback(group.identity, x @ p - p @ x))
+        return self._inner.solve(matvec(group.ad(v).swapaxes(-1, -2), momentum))
 
     def acceleration(self, q: Array, v: Array, /) -> Array:
+        r"""The Euler-Arnold equation's right side, :math:`\operatorname{ad}^*_v v`."""
         return self.ad_star(v, v)
 
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
-        raise NotImplementedError
+        v = self.group._coordinates(v)
+        if isinstance(self.group, _VectorGroup):
+            return self.group.translate(q, v, t), v
+        return self._axes.split(q, v, t, self.exponential)
+
+    def geodesic(
+        self, q: Array, v: Array, t: ArrayLike = 1.0, /, *, tolerance: float = 1e-12
+    ) -> Array:
+        """The point reached after time ``t``; at one, the Riemannian exponential.
+
+        A closed form is used if the metric has one, and otherwise an adaptive method.
+        That is accurate but not symplectic, so integrators use :meth:`drift` instead.
+
+        Parameters
+        ----------
+        q : ndarray, shape (..., *group.shape)
+            The starting points.
+        v : ndarray, shape (..., dim)
+            The starting velocities, in ``group.basis`` coordinates.
+        t : float or array_like
+            Times of either sign, which broadcast against the leading axes.
+        tolerance : float
+            The relative error committed along the way. Where neighbouring geodesics
+            diverge, the error at the end grows with them.
+
+        Examples
+        --------
+        >>> import geomech as gm, numpy as np
+        >>> body = gm.InertiaMetric(gm.SO(3), [1, 2, 3])
+        >>> body.geodesic(np.eye(3), [1, 1, 1], np.linspace(0, 5, 50)).shape
+        (50, 3, 3)
+        """
+        group, tolerance = self.group, as_positive(tolerance, "tolerance")
+        q, v = group.as_points(q), self.as_velocity(v)
+        times = as_finite(t, "t")
+        if not (np.isfinite(q).all() and np.isfinite(v).all()):
+            raise GeomechValueError(
+                "q or v holds NaN or infinity; give finite numbers."
+            )
+        batches = group.batch_shape(q), v.shape[:-1], times.shape
+        if any(batches):
+            try:
+                np.broadcast_shapes(*batches)
+            except ValueError as error:
+                raise GeomechValueError(
+                    f"The leading axes of q, v and t are {batches}, which do not "
+                    "broadcast; make them equal, or insert axes of length one."
+                ) from error
+        with np.errstate(all="ignore"):
+            v = times[..., None] * v
+            if self.drift_order is None:
+                end = self.drift(q, v, 1.0)[0]
+            elif isinstance(group, MatrixLieGroup):
+                end = self._axes.series(q, v, tolerance)
+            else:
+                end = self._refine(q, v, tolerance)
+        if not np.isfinite(end).all():
+            raise GeomechValueError(
+                "The geodesic overflows, or is too long to follow to this tolerance. "
+                "Shorten t or v, or raise the tolerance."
+            )
+        return group.restore(end)
+
+    def _refine(self, q: Array, v: Array, tolerance: float) -> Array:
+        """Halve the steps of a sixth-order flow until its end point settles."""
+        previous, axes = np.full((), np.nan), len(self.group.shape)
+        for level in range(11):
+            end, u = q, v
+            for _ in range(2**level):
+                end, u = self.flow(end, u, 0.5**level, order=6)
+            allowed = 16 * max(tolerance, 1e-13) * np.maximum(largest(end, axes), 1)
+            if (largest(end - previous, axes) <= allowed).all():
+                return end
+            previous = end
+        return np.full_like(previous, np.nan)
+
+    def _settings(self) -> str:
+        return fingerprint(self._inner.values)
+
+    @cached_property
+    def _axes(self) -> Axes:
+        return Axes(self.group, self._inner)
+
+    @cached_property
+    def _frobenius(self) -> InnerProduct:
+        return InnerProduct(self.group._frobenius)
+
+
+class InertiaMetric(LeftInvariantMetric):
+    """The metric of a generalised rigid body, with any inertia on any group.
+
+    It has the general flow of :class:`LeftInvariantMetric`.
+
+    Parameters
+    ----------
+    group : LieGroup
+        The group.
+    inertia : array_like, shape (dim, dim) or (dim,)
+        The Gram matrix in ``group.basis``, or its diagonal. On SO(3) it is the inertia
+        tensor, and velocities are angular velocities in the body's frame.
+    exponential : Exponential, optional
+        What the drift uses for exp; by default the exact one.
+
+    Examples
+    --------
+    >>> import geomech as gm, numpy as np
+    >>> body = gm.InertiaMetric(gm.SO(3), [1, 2, 3])
+    >>> float(body.kinetic_energy(np.eye(3), np.ones(3)))
+    3.0
+    """
+
+    def __init__(
+        self,
+        group: LieGroup,
+        inertia: ArrayLike,
+        *,
+        exponential: Exponential | None = None,
+    ) -> None:
+        super().__init__(group, inertia, exponential=exponential)

@@ -1,0 +1,222 @@
+"""Kinetic flows of a general left-invariant metric.
+
+Velocities come in coordinates ``m`` along an orthonormal basis, where they equal
+momenta. ``axes`` holds that basis as matrices U_i, and ``duals`` holds matrices D_i
+with Re tr(D_i U_j) = delta_ij. Under q -> q g the momentum P = sum m_i D_i becomes
+g^-1 P g, so the matrix kernels need no structure constants.
+"""
+
+import math
+
+from geomech._kernels.jit import Array, kernel
+from geomech._kernels.matrices import WORK, exp_into, multiply_into
+
+SPLIT_WORK = WORK + 4
+"""The number of scratch matrices that :func:`split` needs."""
+
+MAX_SERIES_STEPS = 1_000_000
+"""After this many steps :func:`series` gives up on a geodesic."""
+
+
+@kernel
+def split(
+    q: Array, m: Array, t: float, axes: Array, duals: Array, skew: bool, work: Array
+) -> None:
+    """Turn about each axis in turn and back again, in place."""
+    dim, n = axes.shape[0], axes.shape[1]
+    x, turn, back, momentum = work[WORK], work[WORK + 1], work[WORK + 2], work[WORK + 3]
+    for b in range(len(q)):
+        _assemble(m[b], duals, momentum)
+        for stage in range(2 * dim - 1):
+            axis = axes[min(stage, 2 * dim - 2 - stage)]
+            angle = _trace(momentum, axis) * (t if stage == dim - 1 else t / 2)
+            _scale(angle, axis, x)
+            exp_into(x, turn, work)
+            if skew:
+                for i in range(n):
+                    for j in range(n):
+                        back[i, j] = turn[j, i].conjugate()
+            else:
+                _scale(-angle, axis, x)
+                exp_into(x, back, work)
+            multiply_into(q[b], turn, x)
+            _scale(1.0, x, q[b])
+            multiply_into(back, momentum, x)
+            multiply_into(x, turn, momentum)
+        for i in range(dim):
+            m[b, i] = _trace(momentum, axes[i])
+
+
+@kernel
+def series(
+    q: Array,
+    m: Array,
+    tolerance: float,
+    axes: Array,
+    duals: Array,
+    rates: Array,
+    work: Array,
+) -> None:
+    """Follow geodesics for unit time, in place, by adaptive Taylor series.
+
+    The equations g' = g X and P' = P X - X P are quadratic, so each coefficient is a
+    Cauchy product of earlier ones. ``rates`` has one row of coordinates for each
+    coefficient, and ``work`` has shape ``(4, len(rates), n, n)``.
+    """
+    degree, dim, n = len(rates) - 1, axes.shape[0], axes.shape[1]
+    g, x, p, spare = work[0], work[1], work[2], work[3]
+    for b in range(len(q)):
+        left = 1.0
+        for _ in range(MAX_SERIES_STEPS):
+            # Time is rescaled to unit speed, which keeps high powers in range.
+            _assemble(m[b], axes, x[0])
+            speed = max(_largest(x[0]), 1e-100)
+            size = 1e-200
+            for i in range(dim):
+                rates[0, i] = m[b, i] / speed
+                size = max(size, abs(rates[0, i]))
+            for i in range(n):
+                for j in range(n):
+                    g[0, i, j] = 1.0 if i == j else 0.0
+            for k in range(degree):
+                _assemble(rates[k], axes, x[k])
+                _assemble(rates[k], duals, p[k])
+                _next_terms(g, x, p, k, spare[0])
+                for i in range(dim):
+                    rates[k + 1, i] = _trace(spare[0], axes[i])
+            reach = left * speed
+            allowed = max(tolerance / max(speed, 1.0), 1e-17)
+            last = True
+            for k in range(degree - 1, degree + 1):
+                term = _largest(g[k])
+                for i in range(dim):
+                    term = max(term, abs(rates[k, i]) / size)
+                limit = 0.8 * (allowed / term) ** (1 / k)
+                if limit < reach:
+                    reach, last = limit, False
+            for k in range(degree - 1, -1, -1):
+                for i in range(dim):
+                    rates[k, i] += reach * rates[k + 1, i]
+                for i in range(n):
+                    for j in range(n):
+                        g[k, i, j] += reach * g[k + 1, i, j]
+            multiply_into(q[b], g[0], spare[0])
+            _scale(1.0, spare[0], q[b])
+            for i in range(dim):
+                m[b, i] = speed * rates[0, i]
+            left = 0.0 if last else left - reach / speed
+            if not (left > 0 and reach / speed > 1e-3 / MAX_SERIES_STEPS):
+                break
+        if left != 0:
+            _scale(math.nan, q[b], q[b])
+
+
+@kernel
+def solve_variational(
+    m: Array,
+    t: float,
+    constants: Array,
+    newton: Array,
+    x: Array,
+    out: Array,
+    work: Array,
+) -> None:
+    """Solve x = phi(t ad_x)^T m and write exp(t ad_x)^T m; NaN where that fails.
+
+    ``newton`` holds approximate inverse Jacobians, and ``x`` a first guess. ``work``
+    has shape ``(dim + 3, dim)``.
+    """
+    dim = m.shape[1]
+    residual, term, following = work[dim], work[dim + 1], work[dim + 2]
+    for b in range(len(m)):
+        size, previous, solved = 0.0, math.inf, False
+        for i in range(dim):
+            size += abs(m[b, i])
+        for _ in range(100):
+            for j in range(dim):
+                for k in range(dim):
+                    total = 0.0
+                    for i in range(dim):
+                        total += constants[j, k, i] * x[b, i]
+                    work[j, k] = t * total
+                term[j], out[b, j], residual[j] = m[b, j], m[b, j], m[b, j] - x[b, j]
+            tail = 0.0
+            for power in range(1, 40):
+                for j in range(dim):
+                    total = 0.0
+                    for k in range(dim):
+                        total += work[j, k] * term[k]
+                    following[j] = total / power
+                tail = 0.0
+                for j in range(dim):
+                    term[j] = following[j]
+                    out[b, j] += term[j]
+                    residual[j] += term[j] / (power + 1)
+                    tail += abs(term[j])
+                if tail <= 1e-17 * size:
+                    break
+            if not tail <= 1e-17 * size:
+                break
+            error = 0.0
+            for j in range(dim):
+                error += abs(residual[j])
+            if error <= 2e-16 * size or previous <= error <= 1e-13 * size:
+                solved = True
+                break
+            previous = error
+            for j in range(dim):
+                for k in range(dim):
+                    x[b, j] += newton[b, j, k] * residual[k]
+        if not solved:
+            for j in range(dim):
+                x[b, j], out[b, j] = math.nan, math.nan
+
+
+@kernel
+def _next_terms(g: Array, x: Array, p: Array, k: int, rate: Array) -> None:
+    """Coefficient k + 1 of g, and of P in ``rate``."""
+    n = g.shape[1]
+    for i in range(n):
+        for j in range(n):
+            moved = turned = 0 * x[0, 0, 0]
+            for a in range(k + 1):
+                for c in range(n):
+                    right = x[k - a, c, j]
+                    moved += g[a, i, c] * right
+                    turned += p[a, i, c] * right - x[k - a, i, c] * p[a, c, j]
+            g[k + 1, i, j], rate[i, j] = moved / (k + 1), turned / (k + 1)
+
+
+@kernel
+def _assemble(weights: Array, basis: Array, out: Array) -> None:
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            total = weights[0] * basis[0, i, j]
+            for k in range(1, len(weights)):
+                total += weights[k] * basis[k, i, j]
+            out[i, j] = total
+
+
+@kernel
+def _trace(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        for j in range(len(a)):
+            total += (a[i, j] * b[j, i]).real
+    return total
+
+
+@kernel
+def _scale(factor: float, a: Array, out: Array) -> None:
+    for i in range(len(a)):
+        for j in range(len(a)):
+            out[i, j] = factor * a[i, j]
+
+
+@kernel
+def _largest(a: Array) -> float:
+    found = 0.0
+    for i in range(len(a)):
+        for j in range(len(a)):
+            found = max(found, abs(a[i, j]))
+    return found
