@@ -134,7 +134,7 @@ class Geometry(ABC, Generic[P]):
         return np.asarray(slope * expand(speed, slope) ** 2)
 
     def force_rate(self, q: P, v: Array, gradient: P, /) -> Array:
-        """The rate of change of ``force(q, gradient)`` as ``q`` alone moves by ``v``."""
+        """The rate of change of ``force(q, gradient)`` as only ``q`` moves."""
         return self._rate_along(q, v, lambda moved: self.force(moved, gradient))
 
     @final

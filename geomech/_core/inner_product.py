@@ -80,6 +80,10 @@ class InnerProduct:
         """Turn N(0, I) into N(0, M^-1)."""
         return _times(noise, self._root)
 
+    def whiten(self, covectors: Array) -> Array:
+        """Turn N(0, M) into N(0, I)."""
+        return _times(covectors, self._root.T)
+
 
 def _times(rows: Array, factor: Array) -> Array:
     result: Array = rows * factor if factor.ndim == 1 else rows @ factor

@@ -126,7 +126,7 @@ class Space(ABC, Generic[P]):
 
         Shapes are checked and membership is not. Memory may be shared with ``value``.
         """
-        points: P = _convert(self._spec, value, name)
+        points: P = convert(self._spec, value, name)
         batches = {
             leaf.shape[: leaf.ndim - len(spec.shape)]
             for leaf, spec in zip(
@@ -233,7 +233,8 @@ def real_parts(values: Array) -> dict[str, Array]:
     return {"": values}
 
 
-def _convert(spec: Any, value: object, name: str) -> Any:
+def convert(spec: Any, value: object, name: str) -> Any:
+    """A value as arrays of the types and trailing shapes of ``spec``."""
     if not isinstance(spec, dict):
         if hasattr(value, "as_matrix"):  # scipy's Rotation and RigidTransform
             value = value.as_matrix()
@@ -250,6 +251,6 @@ def _convert(spec: Any, value: object, name: str) -> Any:
             f"{name} has the keys {list(value)}, but the factors are {list(spec)}."
         )
     return {
-        key: _convert(branch, value[key], f"{name} (factor {key!r})")
+        key: convert(branch, value[key], f"{name} (factor {key!r})")
         for key, branch in spec.items()
     }

@@ -213,7 +213,7 @@ class LieGroup(ArraySpace):
 
     @cached_property
     def _frobenius(self) -> Array:
-        """The Gram matrix of Re tr(A^H B) in the basis, or its diagonal if that is all."""
+        """The Gram matrix of Re tr(A^H B), as a vector if it is diagonal."""
         flat = real_view(self.basis, len(self.shape))
         gram = flat @ flat.T
         diagonal = np.diagonal(gram)

@@ -178,6 +178,10 @@ class MatrixLieGroup(LieGroup):
 
     def _solve_log(self, q: Array) -> Array:
         """Try scipy's logarithm; where that leaves the algebra, search within it."""
+
+        def residual(v: Array) -> Array:
+            return np.nan_to_num(real_view(self.exp(v) - q, 2), nan=1e50)
+
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             x = np.nan_to_num(scipy.linalg.logm(q))
@@ -190,7 +194,7 @@ class MatrixLieGroup(LieGroup):
                     self._frobenius_diagonal
                 )
                 fit = scipy.optimize.least_squares(
-                    lambda v: np.nan_to_num(real_view(self.exp(v) - q, 2), nan=1e50),
+                    residual,
                     principal + 2 * noise,
                     gtol=1e-15,
                     max_nfev=100,
@@ -258,9 +262,9 @@ class ClassicalGroup(MatrixLieGroup):
         self.is_unimodular = unimodular
 
 
-def units(n: int, rows: ArrayLike, columns: ArrayLike) -> Array:
+def units(n: int, rows: Array, columns: Array) -> Array:
     """The n x n matrices with a single one at each (row, column)."""
-    return np.asarray(np.eye(n)[rows, :, None] * np.eye(n)[columns, None, :])  # type: ignore[index]
+    return np.asarray(np.eye(n)[rows, :, None] * np.eye(n)[columns, None, :])
 
 
 def traceless_diagonals(n: int) -> Array:

@@ -1,6 +1,7 @@
 """Numerical search for the group element whose image is nearest a target."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -51,13 +52,15 @@ def _descend(
     group: _Group, image: Callable[[Array], Array], q: Array, goal: Array
 ) -> tuple[Array, Array]:
     axes = np.eye(group.dim)
+
+    def moved(start: Array, t: float) -> Array:
+        return image(group.translate(start[:, None], axes, t))
+
     residual = goal - image(q)
     gap = np.linalg.norm(residual, axis=-1)
     damping = np.full(len(q), 1e-2)
     for _ in range(200):
-        jacobian = derivative(
-            lambda t, q=q: image(group.translate(q[:, None], axes, t))
-        )  # type: ignore[misc]
+        jacobian = derivative(partial(moved, q))
         normal = np.nan_to_num(jacobian @ jacobian.swapaxes(-1, -2))
         weights = np.diagonal(normal, axis1=-2, axis2=-1)
         weights = weights + 1e-6 * weights.max(axis=-1, keepdims=True) + 1e-300

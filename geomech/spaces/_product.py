@@ -205,7 +205,7 @@ class Product(Composite[dict[str, F]]):
     def _for_sampling(self) -> "Product[F]":
         return Product(
             **{k: sampling_geometry(p.given) for k, p in self._named.items()}
-        )  # type: ignore[return-value]
+        )
 
     def _layout(self) -> Layout:
         layouts = [geometry._layout() for _, geometry in self._each()]

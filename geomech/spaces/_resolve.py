@@ -16,7 +16,8 @@ def recognise(space: object) -> LieGroup | Geometry[Any]:
     if isinstance(space, LieGroup | Geometry):
         return space
     if _geomstats.class_name(space):
-        return from_geomstats(space)
+        counterpart: LieGroup | Geometry[Any] = from_geomstats(space)
+        return counterpart
     hint = " Call the class to make one." if isinstance(space, type) else ""
     raise GeomechTypeError(
         "Expected a group, space or metric of geomech, such as geomech.SO(3), or a "

@@ -1,0 +1,94 @@
+"""The bookkeeping of one transition, for a whole batch of chains."""
+
+import math
+
+import numpy as np
+
+from geomech._kernels.jit import Array, kernel
+
+DIVERGENCE = 1000.0
+"""An energy error above this marks a trajectory as divergent."""
+
+# The rows of a table of statistics, which has a column for each chain.
+LP, ENERGY, ERROR, ACCEPTANCE, DIVERGING, NON_FINITE, STEPS, STEP_SIZE = range(8)
+DEPTH, TOO_DEEP = 8, 9
+
+
+def choose(mask: Array, chosen: Array, otherwise: Array) -> Array:
+    """``chosen`` where a mask over the first axis holds, in a new array."""
+    if not (
+        chosen.flags.carray
+        and otherwise.flags.carray
+        and chosen.dtype == otherwise.dtype
+        and chosen.dtype.itemsize >= 8
+    ):
+        return np.where(mask.reshape(-1, *[1] * (chosen.ndim - 1)), chosen, otherwise)
+    out = np.empty_like(chosen)
+    if out.dtype.kind == "c":
+        views = [array.ravel().view(float) for array in (chosen, otherwise, out)]
+        _choose(mask, *views)
+    else:
+        _choose(mask, chosen.ravel(), otherwise.ravel(), out.ravel())
+    return out
+
+
+@kernel
+def _choose(mask: Array, chosen: Array, otherwise: Array, out: Array) -> None:
+    size = len(out) // len(mask)
+    for row in range(len(mask)):
+        start = np.uint64(row * size)
+        source = chosen if mask[row] else otherwise
+        for i in range(np.uint64(size)):
+            out[start + i] = source[start + i]
+
+
+@kernel
+def metropolis(
+    before: Array, after: Array, uniform: Array, accepted: Array, stats: Array
+) -> None:
+    """Accept or reject from the energies at both ends, and fill in statistics."""
+    for c in range(len(before)):
+        error = after[c] - before[c]
+        finite = math.isfinite(error)
+        probability = math.exp(-max(error, 0.0)) if finite else 0.0
+        accepted[c] = uniform[c] < probability
+        stats[ENERGY, c] = after[c] if accepted[c] else before[c]
+        stats[ERROR, c] = error if finite else math.inf
+        stats[ACCEPTANCE, c] = probability
+        stats[DIVERGING, c] = not (finite and error < DIVERGENCE)
+        stats[NON_FINITE, c] = not finite
+
+
+@kernel
+def goes_on(
+    first: Array,
+    middle_left: Array,
+    left_sum: Array,
+    middle_right: Array,
+    last: Array,
+    right_sum: Array,
+    limit: Array,
+    out: Array,
+) -> None:
+    """Whether two adjacent stretches of trajectory, joined, have yet to turn or close.
+
+    Each argument has shape (chains, 2, size), with velocities before momenta: the four
+    end states in order, and the sums over each stretch. The path has turned when the
+    velocity at either end opposes the summed momentum, for the whole or for either
+    stretch plus its neighbouring state. It has closed when an entry of the summed
+    velocity exceeds its ``limit``. The test is the same in both directions of time.
+    """
+    for c in range(len(out)):
+        a, b, d, e, f, g, excess = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        for i in range(len(limit)):
+            whole = left_sum[c, 1, i] + right_sum[c, 1, i]
+            early = left_sum[c, 1, i] + middle_right[c, 1, i]
+            late = middle_left[c, 1, i] + right_sum[c, 1, i]
+            a += first[c, 0, i] * whole
+            b += last[c, 0, i] * whole
+            d += first[c, 0, i] * early
+            e += middle_right[c, 0, i] * early
+            f += middle_left[c, 0, i] * late
+            g += last[c, 0, i] * late
+            excess += abs(left_sum[c, 0, i] + right_sum[c, 0, i]) > limit[i]
+        out[c] = a > 0 and b > 0 and d > 0 and e > 0 and f > 0 and g > 0 and excess == 0

@@ -1,0 +1,117 @@
+"""Hamiltonian Monte Carlo with one trajectory length for a whole batch."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from geomech._core.arrays import Array
+from geomech._core.validation import as_count
+from geomech._kernels import transitions
+from geomech.integrators import SymplecticIntegrator
+from geomech.sampling._kernel import (
+    Chains,
+    Dynamics,
+    Kernel,
+    Tuning,
+    check_fraction,
+    default_target,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HMC(Kernel):
+    """Integrate for a set time, then accept or reject the end point.
+
+    All chains of a batch take the same number of steps, so none waits for another.
+    Warm-up tunes whatever is ``None``.
+
+    Parameters
+    ----------
+    step_size : float, optional
+        Giving one also turns off the learning of the metric, which would change its
+        meaning. A bare group then takes its basis as orthonormal.
+    steps : int, optional
+        The number of steps in a trajectory.
+    jitter : float, optional
+        Each trajectory's duration is scaled by a uniform draw from
+        ``1 - jitter`` to ``1 + jitter``, which breaks resonances. With ``steps``
+        given, the step size carries it. By default it is tuned with the duration, is
+        0.3 if only ``steps`` is given, and is zero if ``step_size`` is given too.
+    target_acceptance : float, optional
+        By default 0.8 for one-stage integrators and 0.9 for the others. Raise it to
+        cure divergences.
+    max_steps : int
+        The most steps that a tuned trajectory may take.
+    """
+
+    steps: int | None = None
+    jitter: float | None = None
+    target_acceptance: float | None = None
+    max_steps: int = 512
+
+    _rows: ClassVar[int] = 8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.steps is not None:
+            object.__setattr__(self, "steps", as_count(self.steps, "steps"))
+        as_count(self.max_steps, "max_steps")
+        check_fraction(self.jitter, "jitter", zero=True)
+        check_fraction(self.target_acceptance, "target_acceptance")
+
+    @property
+    def _tunes_duration(self) -> bool:
+        return self.steps is None
+
+    def _target(self, integrator: SymplecticIntegrator) -> float:
+        return default_target(self.target_acceptance, integrator)
+
+    def _transition(
+        self,
+        dynamics: Dynamics,
+        chains: Chains,
+        tuning: Tuning,
+        rng: np.random.Generator,
+    ) -> tuple[Chains, Array]:
+        step_size, steps = self._trajectory(tuning, 2 * rng.random() - 1)
+        return propose(dynamics, chains, step_size, steps, rng)
+
+    def _trajectory(self, tuning: Tuning, offset: float) -> tuple[float, int]:
+        if self.steps is not None:
+            usual = 0.3 if self.step_size is None else 0.0
+            jitter = usual if self.jitter is None else self.jitter
+            return tuning.step_size * (1 + jitter * offset), self.steps
+        jitter = tuning.jitter if self.jitter is None else self.jitter
+        most = min(self.max_steps, tuning.max_steps)
+        mean = min(tuning.duration / tuning.step_size, most / (1 + jitter))
+        wanted = mean * (1 + jitter * offset)
+        if self.step_size is not None:
+            return self.step_size, max(round(wanted), 1)
+        # Whole steps that just fit: this also varies the step size, downwards.
+        steps = math.ceil(wanted)
+        return tuning.step_size * wanted / steps, steps
+
+
+def propose(
+    dynamics: Dynamics,
+    chains: Chains,
+    step_size: float,
+    steps: int,
+    rng: np.random.Generator,
+) -> tuple[Chains, Array]:
+    """One trajectory from fresh velocities, and Metropolis' test of its end."""
+    hamiltonian, count = dynamics.hamiltonian, len(chains.potential)
+    velocity = hamiltonian.random_velocity(chains.position, rng)
+    before = chains.potential + hamiltonian.kinetic_energy(chains.position, velocity)
+    end = dynamics.integrator.integrate(
+        hamiltonian, chains.moving(velocity), step_size, steps
+    )
+    proposal = Chains.at(end)
+    after = proposal.potential + hamiltonian.kinetic_energy(end.position, end.velocity)
+    del velocity, end  # a lattice's velocities are worth freeing early
+    accepted, stats = np.empty(count, dtype=bool), np.empty((HMC._rows, count))
+    transitions.metropolis(before, after, rng.random(count), accepted, stats)
+    stats[transitions.STEPS], stats[transitions.STEP_SIZE] = steps, step_size
+    return chains.updated(accepted, proposal), stats

@@ -1,0 +1,229 @@
+"""The multinomial no-U-turn sampler, on a batch of chains."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from geomech._core.arrays import Array
+from geomech._core.geometry import Geometry
+from geomech._core.validation import as_count
+from geomech._kernels import transitions as rows
+from geomech._kernels.transitions import DIVERGENCE, goes_on
+from geomech.integrators import SymplecticIntegrator
+from geomech.sampling._kernel import (
+    Chains,
+    Dynamics,
+    Kernel,
+    Tuning,
+    check_fraction,
+    default_target,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NUTS(Kernel):
+    """Double the trajectory until it turns back or closes, and draw from all of it.
+
+    The path has turned when the velocity at either end opposes the sum of the momenta
+    along it, which needs no difference of points. On a compact group that sum can grow
+    for ever while a geodesic winds round, so the doubling also stops once a compact
+    coordinate has travelled about as far as the space is wide. Both tests depend only
+    on the stretch of path and not on its direction, so the draws are exact.
+
+    Parameters
+    ----------
+    step_size : float, optional
+        Tuned if ``None``. Giving one also turns off the learning of the metric.
+    max_depth : int
+        The most doublings.
+    target_acceptance : float, optional
+        By default 0.8 for one-stage integrators and 0.9 for the others. Raise it to
+        cure divergences.
+    """
+
+    max_depth: int = 10
+    target_acceptance: float | None = None
+
+    _rows: ClassVar[int] = 10
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        as_count(self.max_depth, "max_depth")
+        check_fraction(self.target_acceptance, "target_acceptance")
+
+    def _target(self, integrator: SymplecticIntegrator) -> float:
+        return default_target(self.target_acceptance, integrator)
+
+    def _transition(
+        self,
+        dynamics: Dynamics,
+        chains: Chains,
+        tuning: Tuning,
+        rng: np.random.Generator,
+    ) -> tuple[Chains, Array]:
+        hamiltonian = dynamics.hamiltonian
+        velocity = hamiltonian.random_velocity(chains.position, rng)
+        start = chains.potential + hamiltonian.kinetic_energy(chains.position, velocity)
+        stats = np.zeros((self._rows, len(start)))
+        stats[rows.ENERGY], stats[rows.STEP_SIZE] = start, tuning.step_size
+        limit = 3 * _reach(hamiltonian.geometry) / tuning.step_size
+
+        # Chains leave the batch as they finish. Both tips hold outward velocities,
+        # and the direction of each doubling is drawn once for the whole batch.
+        active, log_weight = np.arange(len(start)), np.zeros(len(start))
+        front = _Tip.at(dynamics, chains, velocity)
+        back, total = _Tip(chains, -velocity, -front.edge), front.edge
+        deepest = min(self.max_depth, max(tuning.max_steps.bit_length() - 1, 1))
+        for depth in range(deepest):
+            if rng.random() < 0.5:
+                front, back, total = back, front, -total
+            builder = _Builder(dynamics, tuning.step_size, start[active], limit, rng)
+            new = builder.build(front, depth)
+            stats[_TALLIED, active] += builder.tally
+            stats[rows.DEPTH, active] += 1
+            # Favouring the new half moves further, and is still exact.
+            moved = new.valid & (builder.log_uniform() < new.log_weight - log_weight)
+            if moved.any():
+                index = np.flatnonzero(moved)
+                chains = chains.overwritten(active[index], new.choice.take(index))
+                stats[rows.ENERGY, active[index]] = new.energy[index]
+            alive = new.valid & builder.goes_on(-back.edge, front.edge, total, new)
+            front, total = new.tip, total + new.total
+            log_weight = np.logaddexp(log_weight, new.log_weight)
+            if not alive.all():
+                keep = np.flatnonzero(alive)
+                active, log_weight, total = active[keep], log_weight[keep], total[keep]
+                if not len(keep):
+                    break
+                front, back = front.take(keep), back.take(keep)
+        stats[rows.TOO_DEEP, active] = 1
+        stats[rows.ACCEPTANCE] /= stats[rows.ERROR]
+        stats[rows.ERROR] = stats[rows.ENERGY] - start
+        return chains, stats
+
+
+# Until the end of a transition, the row for the error counts the usable states.
+_TALLIED = np.array(
+    [rows.ACCEPTANCE, rows.ERROR, rows.DIVERGING, rows.NON_FINITE, rows.STEPS]
+)[:, None]
+
+
+@lru_cache(maxsize=4)
+def _reach(geometry: Geometry[Any]) -> Array:
+    return geometry._layout().reach
+
+
+@dataclass(slots=True)
+class _Tip:
+    """An end of the trajectory; ``edge`` stacks its flat velocity and momentum."""
+
+    chains: Chains
+    velocity: Array
+    edge: Array
+
+    @staticmethod
+    def at(dynamics: Dynamics, chains: Chains, velocity: Array) -> "_Tip":
+        momentum = dynamics.hamiltonian.momentum(chains.position, velocity)
+        edge = np.empty((len(velocity), 2, *velocity.shape[1:]))
+        edge[:, 0], edge[:, 1] = velocity, momentum
+        return _Tip(chains, velocity, edge.reshape(len(edge), 2, -1))
+
+    def take(self, index: Array) -> "_Tip":
+        return _Tip(self.chains.take(index), self.velocity[index], self.edge[index])
+
+
+@dataclass(slots=True)
+class _Stretch:
+    """A balanced subtree, with the state drawn from it."""
+
+    first: Array
+    tip: _Tip
+    total: Array
+    choice: Chains
+    energy: Array
+    log_weight: Array
+    valid: Array
+
+
+class _Builder:
+    """Builds one subtree for the chains that are still going."""
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        step_size: float,
+        start: Array,
+        limit: Array,
+        rng: np.random.Generator,
+    ) -> None:
+        self._dynamics, self._step_size, self._rng = dynamics, step_size, rng
+        self._start, self._limit = start, limit
+        self._valid = np.ones(len(start), dtype=bool)
+        self._errors: list[Array] = []
+        self._counted: list[Array] = []
+
+    def build(self, tip: _Tip, depth: int) -> _Stretch:
+        if not depth:
+            return self._leaf(tip)
+        left = self.build(tip, depth - 1)
+        if not left.valid.any():
+            return left
+        right = self.build(left.tip, depth - 1)
+        self._valid = right.valid & self.goes_on(
+            left.first, left.tip.edge, left.total, right
+        )
+        log_weight = np.logaddexp(left.log_weight, right.log_weight)
+        later = self.log_uniform() < right.log_weight - log_weight
+        return _Stretch(
+            left.first,
+            right.tip,
+            left.total + right.total,
+            left.choice.updated(later, right.choice),
+            np.where(later, right.energy, left.energy),
+            log_weight,
+            self._valid,
+        )
+
+    def goes_on(self, first: Array, last: Array, total: Array, new: _Stretch) -> Array:
+        out = np.empty(len(first), dtype=bool)
+        goes_on(
+            first, last, total, new.first, new.tip.edge, new.total, self._limit, out
+        )
+        return out
+
+    def log_uniform(self) -> Array:
+        return -self._rng.standard_exponential(len(self._start))
+
+    @property
+    def tally(self) -> Array:
+        """The rows ``_TALLIED``, leaving out steps that a chain took after it ended."""
+        errors, counted = np.array(self._errors), np.array(self._counted)
+        finite = np.isfinite(errors)
+        acceptance = np.exp(-np.maximum(errors, 0))
+        return np.array(
+            [
+                acceptance.sum(axis=0, where=counted & finite),
+                counted.sum(axis=0),
+                (counted & ~(finite & (errors < DIVERGENCE))).any(axis=0),
+                (counted & ~finite).any(axis=0),
+                np.full(errors.shape[1], len(errors)),
+            ]
+        )
+
+    def _leaf(self, tip: _Tip) -> _Stretch:
+        hamiltonian = self._dynamics.hamiltonian
+        state = self._dynamics.integrator.integrate(
+            hamiltonian, tip.chains.moving(tip.velocity), self._step_size, 1
+        )
+        chains = Chains.at(state)
+        energy = chains.potential + hamiltonian.kinetic_energy(
+            state.position, state.velocity
+        )
+        error = energy - self._start
+        self._errors.append(error)
+        self._counted.append(self._valid)
+        self._valid = self._valid & (error < DIVERGENCE) & (error > -np.inf)
+        tip = _Tip.at(self._dynamics, chains, state.velocity)
+        return _Stretch(tip.edge, tip, tip.edge, chains, energy, -error, self._valid)

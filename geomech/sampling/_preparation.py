@@ -1,0 +1,107 @@
+"""From a Hamiltonian and a user's options to checked starts and a plan of records."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from geomech._core import tree
+from geomech._core.arrays import Array
+from geomech._core.errors import GeomechTypeError, GeomechValueError
+from geomech._core.space import ArraySpec
+from geomech._core.validation import as_array
+from geomech.mechanics import Hamiltonian, NaturalHamiltonian
+from geomech.sampling import _checks
+from geomech.sampling._functions import Function, batch_size, members
+from geomech.sampling._starts import usable_positions
+from geomech.sampling._target import FiniteDifferences, Guarded
+
+
+def checked_starts(
+    hamiltonian: Hamiltonian[Any],
+    q: Any,
+    rng: np.random.Generator,
+    *,
+    given: bool,
+    check_gradient: bool,
+) -> Any:
+    """Usable starting positions, once the target has passed every test."""
+    geometry = hamiltonian.geometry
+    if not isinstance(hamiltonian, NaturalHamiltonian) or hamiltonian.potential is None:
+        return usable_positions(hamiltonian, q, rng, given=given)
+    potential = hamiltonian.potential
+    raw = potential.inner if isinstance(potential, Guarded) else potential
+    differenced = isinstance(hamiltonian, FiniteDifferences)
+    # The tests have a stream of their own, so skipping one does not change the draws.
+    (own,) = rng.spawn(1)
+    if not differenced:
+        _checks.check_shapes(raw, geometry, q)
+    _checks.check_batching(raw.value, "log density", geometry, q, own)
+    if not differenced:
+        _checks.check_batching(raw.gradient, "gradient", geometry, q, own)
+    q = usable_positions(hamiltonian, q, rng, given=given)
+    first = geometry.point(tree.take(q, slice(1)))
+    if geometry.space.random_representative(first, own) is not None:
+        _checks.check_invariance(potential.value, geometry, q, own)
+    if check_gradient and not differenced:
+        _checks.check_gradient(potential, geometry, q, own)
+    return q
+
+
+def may_learn_metric(hamiltonian: Hamiltonian[Any]) -> bool:
+    """A metric can be rescaled only if the kinetic part is the geometry's own."""
+    kinetic = ("kinetic_energy", "momentum", "random_velocity", "kick", "drift")
+    kind = type(hamiltonian)
+    potential = getattr(hamiltonian, "potential", None)
+    potential = potential.inner if isinstance(potential, Guarded) else potential
+    return all(
+        getattr(kind, name) is getattr(Hamiltonian, name) for name in kinetic
+    ) and not getattr(potential, "_is_isotropic", False)
+
+
+class Observable:
+    """A user's function of the point, as a function of a batch."""
+
+    def __init__(self, name: str, function: Function, vectorized: bool) -> None:
+        self._name, self._function, self._vectorized = name, function, vectorized
+
+    def __call__(self, points: Any) -> Array:
+        name = f"The observable {self._name!r}"
+        if not self._vectorized:
+            return as_array([self._function(p) for p in members(points)], name, None)
+        values = as_array(self._function(points), name, None)
+        if values.shape[:1] != (count := batch_size(points),):
+            raise GeomechValueError(
+                f"{name} returned shape {values.shape} for a batch of {count} points. "
+                "With vectorized=True it must keep the batch axis, and not sum over it."
+            )
+        return values
+
+
+def checked_observables(
+    observables: object, hamiltonian: Hamiltonian[Any], q: Any, vectorized: bool
+) -> tuple[dict[str, Function], dict[str, ArraySpec]]:
+    """The functions to record by their keys in the records, and what each returns."""
+    if observables is None:
+        return {}, {}
+    if not isinstance(observables, Mapping) or not all(
+        isinstance(name, str) and name and callable(function)
+        for name, function in observables.items()
+    ):
+        raise GeomechTypeError(
+            "observables must be a dict from names to functions of the point, such as "
+            '{"trace": np.trace}.'
+        )
+    geometry, functions, specs = hamiltonian.geometry, dict[str, Function](), {}
+    first = geometry.point(tree.take(q, slice(1)))
+    for name, function in observables.items():
+        key, observable = f"observables.{name}", Observable(name, function, vectorized)
+        values = observable(first)
+        if vectorized:
+            rng = np.random.default_rng(0)
+            _checks.check_batching(observable, f"observable {name!r}", geometry, q, rng)
+        functions[key], specs[key] = (
+            observable,
+            ArraySpec(values.shape[1:], values.dtype),
+        )
+    return functions, specs

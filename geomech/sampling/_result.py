@@ -1,0 +1,156 @@
+"""What a run returns."""
+
+import os
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from geomech._core import tree
+from geomech._core.arrays import Array
+from geomech._core.errors import GeomechValueError
+from geomech._core.space import Space
+from geomech._core.validation import as_count
+from geomech.sampling import _netcdf
+from geomech.sampling._series import Variable, variables
+from geomech.sampling._summary import Summary, summarise
+
+D_co = TypeVar("D_co", covariant=True)
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result(Generic[D_co]):
+    """The draws of a run, with their statistics."""
+
+    draws: D_co
+    """An array ``(chains, draws, *point shape)``, or a dict of them on a product.
+
+    It is ``None`` if the run had ``keep_draws=False``.
+    """
+
+    stats: dict[str, Array]
+    """Arrays ``(chains, draws)`` under ArviZ's names; see :doc:`/diagnosing`."""
+
+    observables: dict[str, Array]
+    """Arrays ``(chains, draws, ...)`` of the functions that were recorded."""
+
+    last: Array | dict[str, Any]
+    """Where each chain ended, fit to be the ``init`` of another run."""
+
+    space: Space[Any] | None
+    """The space; ``None`` in a loaded result whose space is a user's own."""
+
+    warnings: tuple[str, ...] = ()
+    """The text of each :class:`SamplingWarning` that the run raised."""
+
+    notes: tuple[str, ...] = ()
+    """Remarks that are no cause for doubt, such as the cost of finite differences."""
+
+    def __repr__(self) -> str:
+        count = len(self.warnings)
+        flagged = f", {count} warning{'s' * (count > 1)}" * bool(count)
+        return f"<Result: {self._title()}{flagged}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def summary(self, *, max_rows: int | None = 25) -> Summary:
+        """Means and arviz-stats' diagnostics of what is meaningful on the space.
+
+        That means the sines and cosines of angles, real and imaginary parts, the
+        projector of a subspace, and no entry that is constant.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            Beyond this many, only the entries of each variable that mix worst are
+            kept. ``None`` keeps all.
+        """
+        if max_rows is not None:
+            max_rows = as_count(max_rows, "max_rows")
+        notes = (*self.notes, *(f"Warning: {text}" for text in self.warnings))
+        return summarise(self._variables(), max_rows, self._title(), notes)
+
+    def mean(self) -> D_co:
+        """The intrinsic mean of the draws, which is a point of the space.
+
+        It is the Frechet mean from geomstats where that is reliable, and otherwise
+        the point about which the logarithms of the draws average to zero.
+        """
+        if self.draws is None or self.space is None:
+            raise GeomechValueError(
+                "The mean needs the draws and their space. Sample with "
+                "keep_draws=True, and give your own space to geomech.load."
+            )
+        pooled = tree.map_leaves(lambda x: x.reshape(-1, *x.shape[2:]), self.draws)
+        mean: D_co = self.space.mean(pooled)
+        return mean
+
+    def to_arviz(self) -> Any:
+        """The run in the form that the installed ArviZ takes.
+
+        That is an ``InferenceData`` for ArviZ 0.23, and otherwise an
+        ``xarray.DataTree``. The ``posterior`` group holds the point, as ``q`` or by
+        factor name, and the observables. A complex array gains a last axis ``part``.
+        """
+        return _netcdf.to_arviz(self.draws, self.stats, self.observables)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a netCDF file that :func:`load` and ArviZ both open.
+
+        An existing file is replaced only once the new one is complete.
+        """
+        _netcdf.write(path, vars(self))
+
+    def _variables(self) -> list[Variable]:
+        lp = self.stats["lp"]
+        return list(variables(self.space, self.draws, lp, self.observables))
+
+    def _title(self) -> str:
+        chains, draws = self.stats["lp"].shape
+        where = "" if self.space is None else f" on {self.space!r}"
+        return (
+            f"{chains} chain{'s' * (chains > 1)} of {draws} draws{where}, "
+            f"acceptance {self.stats['acceptance_rate'].mean():.2f}, "
+            f"{np.count_nonzero(self.stats['diverging'])} divergent"
+        )
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during sampling, carrying the draws that were finished.
+
+    At a prompt, reach them afterwards as ``sys.last_value.result``.
+    """
+
+    result: Result[Any] | None
+    """The draws that every chain had finished; ``None`` if there were none yet."""
+
+    def __init__(self, result: Result[Any] | None = None) -> None:
+        self.result = result
+        super().__init__(
+            "Sampling was interrupted before the first draw."
+            if result is None
+            else f"Sampling was interrupted. The {result.stats['lp'].shape[1]} finished "
+            "draws of each chain are in this exception's .result, which at a prompt "
+            "is sys.last_value.result."
+        )
+
+
+def load(
+    path: str | os.PathLike[str], *, space: Space[Any] | None = None
+) -> Result[Any]:
+    """Read a result that :meth:`Result.save` wrote.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+    space : Space, optional
+        Built-in spaces are restored by name. The file holds no code, so give any
+        other space here, for :meth:`Result.mean` and a meaningful summary.
+    """
+    fields = _netcdf.read(path)
+    if space is not None:
+        space.as_points(fields["last"], name="The point in the file")
+        fields["space"] = space
+    return Result(**fields)

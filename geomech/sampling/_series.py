@@ -1,0 +1,131 @@
+"""The scalar series of a run, and a quick search for those that mix worst."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from geomech._core import tree
+from geomech._core.arrays import Array
+from geomech._core.space import Space, real_parts
+
+POINT_NAME = "q"
+_SCREENED = 300_000  # values that the search looks at, if that is 32 draws a chain
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array of real series with axes (chains, draws, ...)."""
+
+    name: str
+    read: Callable[[Any], Array]
+    """Gives the values at an index into those two axes."""
+
+    chains: int
+    draws: int
+
+    def label(self, entry: int) -> str:
+        index = np.unravel_index(entry, self.shape)
+        return f"{self.name}[{','.join(map(str, index))}]" if index else self.name
+
+    def series(self, entries: Array, thin: int = 1) -> Array:
+        """The chosen flat entries, with axes (chains, draws, entries)."""
+        size = int(np.prod(self.shape)) * self.draws // thin
+        step = max(2**22 // max(size, 1), 1)  # chains at a time, to bound memory
+        index = np.unravel_index(entries, self.shape or (1,))
+        parts = []
+        for first in range(0, self.chains, step):
+            values = self.read(np.s_[first : first + step, ::thin])
+            values = values if self.shape else values[..., None]
+            parts.append(values[(..., *index)])
+        return np.concatenate(parts).astype(float, copy=False)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.read(np.s_[:1, :1]).shape[2:])
+
+    @cached_property
+    def screen(self) -> tuple[Array, Array]:
+        """For each entry: how slowly it mixes, and how far each chain sits apart.
+
+        Slowness is the share of the variance that lies between quarters of chains, and
+        is NaN for a constant. Distances are in typical within-chain deviations.
+        """
+        size = int(np.prod(self.shape))
+        wanted = max(_SCREENED // max(size * self.chains, 1), 32)
+        values = self.read(np.s_[:, :: max(self.draws // wanted, 1)])
+        quarters = min(4, values.shape[1])
+        length = values.shape[1] // quarters
+        values = values[:, : quarters * length].reshape(
+            self.chains, quarters, length, size
+        )
+        origin = values[0, 0, 0].astype(float)
+        values = np.subtract(values, origin, order="C")
+        with np.errstate(all="ignore"):
+            means = np.einsum("cqde->cqe", values) / length
+            squares = np.einsum("cqde,cqde->ce", values, values) / (quarters * length)
+            centres = means.mean(axis=1)
+            total = squares.mean(axis=0) - centres.mean(axis=0) ** 2
+            slowness = np.nan_to_num(means.var(axis=(0, 1)) / total, nan=np.inf)
+            # Rounding error, about a constant or about zero, is not variation.
+            floor = 1e-13 * (np.abs(origin) + 1e-2 * (np.abs(origin) == 1).any())
+            constant = (total <= floor**2) | (
+                total < 1e-28 * np.nanmax(total, initial=0)
+            )
+            slowness[constant] = np.nan
+            within = np.sqrt(np.median(squares - centres**2, axis=0))
+            apart = np.abs(centres - np.median(centres, axis=0)) / within
+        return slowness, np.where(constant | (within == 0), 0.0, apart)
+
+    @property
+    def worst_first(self) -> Array:
+        """The entries that vary, from the slowest on."""
+        slowness = self.screen[0]
+        return np.argsort(-slowness)[: np.count_nonzero(~np.isnan(slowness))]
+
+
+def variables(
+    space: Space[Any] | None, draws: Any, lp: Array, observables: dict[str, Array]
+) -> Iterator[Variable]:
+    """What is meaningful about a run: features of the point, observables and lp."""
+
+    def features(index: Any) -> dict[str, Array]:
+        points = tree.take(draws, index)
+        if space is not None:
+            return space.features(points)
+        return {
+            tree.join_names(path, part): values
+            for path, leaf in tree.named_leaves(points)
+            for part, values in real_parts(leaf).items()
+        }
+
+    def feature(key: str) -> Variable:
+        name = key if isinstance(draws, dict) else tree.join_names(POINT_NAME, key)
+        return Variable(name, lambda index: features(index)[key], *lp.shape)
+
+    if draws is not None:
+        yield from map(feature, features(np.s_[:1, :1]))
+    for name, recorded in [*observables.items(), ("lp", lp)]:
+        for part, values in real_parts(recorded).items():
+            yield Variable(tree.join_names(name, part), values.__getitem__, *lp.shape)
+
+
+def statistic(name: str, series: Array, **options: Any) -> Array:
+    """An arviz-stats diagnostic of (chains, draws, entries); NaN for too few draws."""
+    if name == "rhat" and len(series) == 1:  # which is defined only between chains
+        half = series.shape[1] // 2
+        series = series[0, : 2 * half].reshape(2, half, -1)
+    if series.shape[1] < 4:
+        return np.full(series.shape[2], np.nan)
+    # ArviZ takes a range below 1e-15 for a constant, so the scale is taken out.
+    scale = np.ptp(series, axis=(0, 1))
+    scale = np.where(np.isfinite(scale) & (scale > 0), scale, 1.0)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        function = getattr(array_stats, name)
+        found = function(series / scale, chain_axis=0, draw_axis=1, **options)
+    return np.asarray(found * scale if name == "mcse" else found)
