@@ -7,11 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from geomech._core.arrays import Array, Shape
+from geomech._core.arrays import Array, Shape, derivative, expand
 from geomech._core.geometry import Layout
 from geomech._core.space import ArraySpace
 from geomech._kernels.jit import stacks
+from geomech.groups import LieGroup
 from geomech.spaces._homogeneous import HomogeneousSpace
+from geomech.spaces._reduction import Reduction
+
+_FLOAT = np.dtype(float)
 
 
 class EmbeddedSpace(HomogeneousSpace):
@@ -23,6 +27,11 @@ class EmbeddedSpace(HomogeneousSpace):
     def __init__(self, *, dim: int, shape: Shape) -> None:
         ArraySpace.__init__(self, dim=dim, shape=shape)
         self.velocity_shape = shape
+
+    @cached_property
+    def group(self) -> LieGroup:
+        """The group G."""
+        return self._make_group()
 
     def lift(self, points: Array, /) -> Array:
         """The points, which are their own positions."""
@@ -45,6 +54,29 @@ class EmbeddedSpace(HomogeneousSpace):
 
     def pullback(self, q: Array, gradient: Array, /) -> Array:
         return self.momentum(q, self.velocity(q, gradient))
+
+    def _lifted(self) -> "Lifted":
+        """The same space and metric under the defaults, to check closed forms by."""
+        return Lifted(self)
+
+    @abstractmethod
+    def _make_group(self) -> LieGroup: ...
+
+    @abstractmethod
+    def _make_split(self) -> tuple[Array, Array]:
+        """The subalgebra, and the diagonal of the inner product."""
+
+    @cached_property
+    def _reduction(self) -> Reduction:  # type: ignore[override]
+        return Reduction(self.group, *self._make_split())
+
+    def _rate_along(
+        self, q: Array, v: Array, function: Callable[[Array], Array]
+    ) -> Array:
+        speed = np.sqrt(2 * self.kinetic_energy(q, v))
+        unit = v / expand(np.where(speed > 0, speed, 1.0), v)
+        slope = derivative(lambda t: function(self.drift(q, unit, t)[0]))
+        return np.asarray(slope * expand(speed, slope))
 
     def _layout(self) -> Layout:
         size = math.prod(self.shape)
@@ -69,4 +101,21 @@ class EmbeddedSpace(HomogeneousSpace):
         return stack if len(batch) == 1 else stack.reshape(batch + stack.shape[1:])
 
 
-_FLOAT = np.dtype(float)
+class Lifted(HomogeneousSpace):
+    """A space with closed forms, moved on its group by the defaults instead.
+
+    The state ``(g, v)`` here is ``(self.point(g), self.tangent(g, v))`` there.
+    """
+
+    def __init__(self, original: EmbeddedSpace) -> None:
+        self.original = original
+        self._has_representatives = original._has_representatives
+        super().__init__(
+            original.group, original.subalgebra, inner_product=original.inner_product
+        )
+
+    def __repr__(self) -> str:
+        return f"Lifted({self.original!r})"
+
+    def quotient_map(self, g: Array, /) -> Array:
+        return self.original.quotient_map(g)

@@ -53,7 +53,7 @@ class FrameSpace(EmbeddedSpace):
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
         q, v, batch = self._stacks(q, v)
         if self._k > 1:
-            x, u = frames.drift(q, v, float(t), float(self._weight))
+            x, u = frames.drift(q, v, float(t), self._weight)
         else:
             x, u = np.empty(q.shape), np.empty(q.shape)
             if q.ndim == 2:

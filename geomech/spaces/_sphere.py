@@ -40,7 +40,7 @@ class Sphere(FrameSpace):
 
     @cached_property
     def manifold(self) -> Any:
-        """geomstats' ``Hypersphere(dim)``."""
+        """geomstats' ``Hypersphere(dim)``, which holds a matrix of size dim + 1."""
         return _geomstats.build("Hypersphere", self.dim)
 
     def random_start(self, size: Shape, rng: np.random.Generator, /) -> Array:
@@ -51,17 +51,17 @@ class Sphere(FrameSpace):
         """The Frechet mean of points stacked along one leading axis."""
         points = self._as_sample(points)
         # geomstats starts from the first point, so put a central one there.
-        central = (points @ points.mean(axis=0)).argmax()
-        centre = _geomstats.frechet_mean(self.manifold, np.roll(points, -central, 0))
-        return self.project(centre)
+        points = np.roll(points, -(points @ points.mean(axis=0)).argmax(), axis=0)
+        if len(points) == 1:
+            return self.project(points[0])
+        # It also builds square matrices, so give it only the span of the points.
+        span, coordinates = np.linalg.qr(points.T)
+        sphere = _geomstats.build("Hypersphere", len(coordinates) - 1)
+        return self.project(span @ _geomstats.frechet_mean(sphere, coordinates.T))
 
     def _faults(self, stack: Array) -> dict[str, Array]:
         return {"is zero; give a unit vector": largest(stack, 1) == 0}
 
-    def _contains(self, stack: Array, atol: float) -> Array:
-        # geomstats tests the squared length, whose error is twice the length's.
-        with np.errstate(over="ignore"):
-            return np.asarray(self.manifold.belongs(stack, atol=2 * atol))
-
     def _project(self, stack: Array) -> Array:
-        return np.asarray(self.manifold.projection(stack / largest(stack, 1)[:, None]))
+        scaled = stack / largest(stack, 1)[:, None]
+        return np.asarray(scaled / np.linalg.norm(scaled, axis=-1, keepdims=True))

@@ -7,7 +7,6 @@ from geomech import _geomstats
 from geomech._core.arrays import Array, polar_factor
 from geomech._core.errors import GeomechValueError
 from geomech._core.validation import as_count
-from geomech.groups import SO
 from geomech.spaces._frames import FrameSpace
 
 
@@ -72,8 +71,11 @@ class Stiefel(FrameSpace):
         return _geomstats.build("Stiefel", self.n, self.k)
 
     def mean(self, points: Array, /) -> Array:
-        """The frame nearest the average of frames stacked along one leading axis."""
+        """The frame nearest the average of frames stacked along one leading axis.
+
+        Square frames have the mean of :class:`SO`.
+        """
         average = self._as_sample(points).mean(axis=0)
         if self.n == self.k:
-            return SO(self.n)._project(average[None])[0]  # type: ignore[no-any-return]
+            return self.group.mean(points)
         return polar_factor(average)

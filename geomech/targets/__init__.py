@@ -1,3 +1,19 @@
-"""."""
+"""Ready-made densities, as potentials."""
 
-__all__: list[str] = []
+from geomech.targets._frames import (
+    Bingham,
+    MatrixBinghamVonMisesFisher,
+    MatrixFisher,
+    VonMisesFisher,
+)
+from geomech.targets._normal import RiemannianNormal
+from geomech.targets._wishart import Wishart
+
+__all__ = [
+    "Bingham",
+    "MatrixBinghamVonMisesFisher",
+    "MatrixFisher",
+    "RiemannianNormal",
+    "VonMisesFisher",
+    "Wishart",
+]

@@ -1,0 +1,185 @@
+"""Hyperbolic space, as a hyperboloid."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geomech import _geomstats
+from geomech._core.arrays import Array, Shape
+from geomech._core.validation import as_count
+from geomech._kernels import spheres
+from geomech._kernels.vectors import dot
+from geomech.groups import Lorentz
+from geomech.spaces._embedded import EmbeddedSpace
+
+
+class Hyperbolic(EmbeddedSpace):
+    r"""Hyperbolic space of curvature -1, SO+(1, dim) / SO(dim).
+
+    A point is a vector of length ``dim + 1`` with :math:`x_0 > 0` and
+    :math:`x_0^2 - x_1^2 - \dots - x_{dim}^2 = 1`. A velocity :math:`u` is orthogonal to
+    it in that Minkowski form, and the geodesic costs O(dim):
+
+    .. math:: x(t) = x \cosh(|u| t) + u \sinh(|u| t) / |u|.
+
+    The volume is :math:`dx_1 \cdots dx_{dim} / x_0`. Rounding error grows like
+    :math:`x_0^2`, so keep a density within a distance of about 12 from the apex.
+
+    Parameters
+    ----------
+    dim : int
+        At least 1.
+
+    Examples
+    --------
+    >>> import geomech as gm, numpy as np
+    >>> x, u = gm.Hyperbolic(2).drift(np.eye(3)[0], np.eye(3)[1], 1.0)
+    >>> np.allclose(x, [np.cosh(1), np.sinh(1), 0])
+    True
+    """
+
+    def __init__(self, dim: int) -> None:
+        dim = as_count(dim, "dim in Hyperbolic(dim)")
+        super().__init__(dim=dim, shape=(dim + 1,))
+        self._signs = np.r_[-1.0, np.ones(dim)]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.dim})"
+
+    @property
+    def is_compact(self) -> bool:
+        """Always false."""
+        return False
+
+    @cached_property
+    def manifold(self) -> Any:
+        """geomstats' ``Hyperboloid(dim)``."""
+        return _geomstats.build("Hyperboloid", self.dim)
+
+    def quotient_map(self, g: Array, /) -> Array:
+        """The first column of each Lorentz transformation."""
+        return np.array(g[..., 0])
+
+    def random_start(self, size: Shape, rng: np.random.Generator, /) -> Array:
+        return _above(rng.uniform(-1, 1, (*size, self.dim)) / math.sqrt(self.dim))
+
+    def mean(self, points: Array, /) -> Array:
+        """The Frechet mean of points stacked along one leading axis."""
+        points = self._as_sample(points)
+        # Gradient descent, with the step cut by a bound on the Hessian: the full steps
+        # of geomstats overshoot on widely spread points.
+        total = points.mean(axis=0)
+        centre = _above(total[1:] / math.sqrt(max(-total @ (self._signs * total), 1)))
+        for _ in range(500):
+            distance = self._distance(points, centre)
+            ratio = over_sinh(distance)
+            step = self.to_tangent(centre, ratio @ (points - centre) / len(points))
+            if self.kinetic_energy(centre, step) < 1e-24:
+                break
+            centre, _ = self.drift(centre, step, 1 / np.mean(ratio * np.cosh(distance)))
+        return np.asarray(centre)
+
+    def log_invariant_density(self, points: Array, /) -> Array:
+        """``-log x_0``, against Lebesgue measure on the other coordinates."""
+        return np.asarray(-np.log(self.as_points(points)[..., 0]))
+
+    def log_invariant_density_gradient(self, points: Array, /) -> Array:
+        points = self.as_points(points)
+        gradient = np.zeros_like(points)
+        gradient[..., 0] = -1 / points[..., 0]
+        return gradient
+
+    def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
+        q, v, batch = self._stacks(q, v)
+        x, u = np.empty(q.shape), np.empty(q.shape)
+        spheres.hyperboloid_drift(q, v, float(t), x, u)
+        return self._shaped(x, batch), self._shaped(u, batch)
+
+    def momentum(self, q: Array, v: Array, /) -> Array:
+        return np.asarray(self._signs * v)
+
+    def velocity(self, q: Array, momentum: Array, /) -> Array:
+        return self._apply(spheres.hyperboloid_raise, q, momentum)
+
+    def random_velocity(self, q: Array, rng: np.random.Generator, /) -> Array:
+        noise = rng.standard_normal(np.shape(q))
+        return self._apply(spheres.hyperboloid_boost, q, noise)
+
+    def kinetic_energy(self, q: Array, v: Array, /) -> Array:
+        q, v, batch = self._stacks(q, v)
+        out = np.empty(len(q))
+        spheres.hyperboloid_energy(q, v, out)
+        return self._shaped(out, batch)
+
+    def acceleration(self, q: Array, v: Array, /) -> Array:
+        return np.asarray(2 * self.kinetic_energy(q, v)[..., None] * q)
+
+    def force_rate(self, q: Array, v: Array, gradient: Array, /) -> Array:
+        q, v, gradient = map(self.as_points, (q, v, gradient))
+        along, normal = dot(v, gradient), dot(q, gradient)
+        return np.asarray(along[..., None] * q + normal[..., None] * v)
+
+    def _apply(
+        self, routine: Callable[[Array, Array, Array], None], q: Array, v: Array
+    ) -> Array:
+        q, v, batch = self._stacks(q, v)
+        out = np.empty(q.shape)
+        routine(q, v, out)
+        return self._shaped(out, batch)
+
+    def _distance(self, points: Array, centre: Array) -> Array:
+        """Through the chord where points are close, since the cosh is flat there."""
+        cosh = -points @ (self._signs * centre)
+        chord = np.sqrt(np.abs((points - centre) ** 2 @ self._signs))
+        far = np.arccosh(np.maximum(cosh, 1))
+        return np.where(cosh < 2, 2 * np.arcsinh(chord / 2), far)
+
+    def _faults(self, stack: Array) -> dict[str, Array]:
+        time, radius = stack[:, 0], np.linalg.norm(stack[:, 1:], axis=-1)
+        return {
+            "has a time coordinate that is not positive; it comes first, and is "
+            "sqrt(1 + |x[1:]|^2)": time <= 0,
+            "lies well outside the light cone; the time coordinate comes first, and is "
+            "sqrt(1 + |x[1:]|^2)": time < 0.9 * radius,
+        }
+
+    def _project(self, stack: Array) -> Array:
+        time, given = stack[:, 0], np.linalg.norm(stack[:, 1:], axis=-1)
+        # The nearest radius is the last root of a convex function, which Newton's
+        # method approaches from above.
+        radius = (time + given) / 2
+        for _ in range(100):
+            height = np.hypot(1, radius)
+            slope = np.maximum(2 - time / height**3, 1e-300)
+            step = np.clip(
+                (2 * radius - given - time * radius / height) / slope, 0, radius
+            )
+            radius = radius - step
+            if (step <= 1e-15 * radius).all():
+                break
+        directions = stack[:, 1:] / np.where(given > 0, given, 1)[:, None]
+        directions[given == 0, 0] = 1
+        return _above(radius[:, None] * directions)
+
+    def _make_group(self) -> Lorentz:
+        return Lorentz(1, self.dim)
+
+    def _make_split(self) -> tuple[Array, Array]:
+        basis = self.group.basis
+        fixed = ~basis[:, :, 0].any(axis=1)
+        return np.eye(len(basis))[fixed], (basis**2).sum(axis=(1, 2)) / 2
+
+
+def over_sinh(distance: Array) -> Array:
+    """``d / sinh d``, which is one at zero."""
+    safe = np.maximum(distance, 1e-100)
+    return np.asarray(safe / np.sinh(safe))
+
+
+def _above(spatial: Array) -> Array:
+    """The points of the hyperboloid with these spatial coordinates."""
+    time = np.hypot(1, np.linalg.norm(spatial, axis=-1, keepdims=True))
+    return np.concatenate([time, spatial], axis=-1)

@@ -1,0 +1,139 @@
+"""Quotients whose points are representatives in the group."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from geomech._core.arrays import Array, adjoint, real_view
+from geomech._core.errors import GeomechTypeError
+from geomech.groups import MatrixLieGroup
+from geomech.groups._search import nearest_element
+from geomech.spaces._homogeneous import HomogeneousSpace
+
+
+class Quotient(HomogeneousSpace):
+    r"""The space G/K of cosets :math:`g K`, each given by any of its elements.
+
+    K is the connected subgroup with the given algebra. A density must be K-invariant:
+    :math:`f(g k) = f(g)`.
+
+    Parameters
+    ----------
+    group : MatrixLieGroup
+        The group G.
+    subalgebra : array_like, shape (m, group.dim) or (m, n, n)
+        A basis of the algebra of K, as coordinates or as matrices.
+    inner_product : array_like, shape (group.dim, group.dim) or (group.dim,), optional
+        A K-invariant Gram matrix on the whole algebra, or its diagonal. The default is
+        :math:`\operatorname{Re}\operatorname{tr}(A^H B)`, averaged over K.
+
+    Examples
+    --------
+    >>> import geomech as gm, numpy as np
+    >>> torus = [np.diag([1j, -1j, 0]), np.diag([0, 1j, -1j])]
+    >>> flags = gm.Quotient(gm.SU(3), torus)
+    >>> flags.dim, flags.shape
+    (6, (3, 3))
+    """
+
+    _has_representatives = True
+
+    def __init__(
+        self,
+        group: MatrixLieGroup,
+        subalgebra: ArrayLike,
+        *,
+        inner_product: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(group, MatrixLieGroup):
+            raise GeomechTypeError(
+                f"Quotient needs a group of matrices, such as geomech.SO(3), not "
+                f"{group!r}. For any other group, subclass HomogeneousSpace."
+            )
+        super().__init__(group, subalgebra, inner_product=inner_product)
+
+    def quotient_map(self, g: Array, /) -> Array:
+        """The element itself, which represents its coset."""
+        return g
+
+    def lift(self, points: Array, /) -> Array:
+        """The points, which are already group elements."""
+        return points
+
+    def pullback(self, q: Array, gradient: Array, /) -> Array:
+        return self.group.pullback(q, gradient)
+
+    def tangent(self, q: Array, v: Array, /) -> Array:
+        return self.group.tangent(q, v)
+
+    def force_rate(self, q: Array, v: Array, gradient: Array, /) -> Array:
+        return self.force(self.tangent(q, v), gradient)  # the force is linear in q
+
+    def random_representative(
+        self, points: Array, rng: np.random.Generator, /
+    ) -> Array:
+        return self._reduction.along_fibre(points, rng)
+
+    def features(self, points: Array, /) -> dict[str, Array]:
+        """Linearly independent functions of the coset alone.
+
+        They are entries of ``g x``, ``g A g^-1``, ``g B g^H`` and ``g C g^T``, for a
+        fixed vector x and fixed matrices that K leaves unchanged.
+        """
+        return {"invariants": self._invariants(points)[..., self._informative]}
+
+    def mean(self, points: Array, /) -> Array:
+        """A representative of the coset whose invariants are nearest their average."""
+        average = self._invariants(self._as_sample(points)).mean(axis=0, keepdims=True)
+        return np.asarray(nearest_element(self.group, average, self._invariants)[0])
+
+    def _project(self, stack: Array) -> Array:
+        return self.group._project(stack)
+
+    def _faults(self, stack: Array) -> dict[str, Array]:
+        return self.group._faults(stack)
+
+    def _contains(self, stack: Array, atol: float) -> Array:
+        return self.group._contains(stack, atol)
+
+    def _invariants(self, g: Array) -> Array:
+        vector, commuting, another, hermitian, bilinear = self._fixed_tensors
+        inverse = self.group.inverse(g)
+        parts = (
+            g @ vector,
+            g @ commuting @ inverse,
+            g @ another @ inverse,  # one matrix alone has a centraliser larger than K
+            g @ hermitian @ adjoint(g),
+            g @ bilinear @ g.swapaxes(-1, -2),
+        )
+        return np.concatenate([real_view(part, 2) for part in parts], axis=-1)
+
+    @cached_property
+    def _fixed_tensors(self) -> list[Array]:
+        """A generic solution T of ``x T + T y(x) = 0`` on k, for each kind of y."""
+        n, rng = self.shape[0], np.random.default_rng(0)
+        xs = self.group.hat(self.subalgebra)
+        xs = xs / np.linalg.norm(xs, axis=(1, 2), keepdims=True)
+        tensors = []
+        for ys in (np.zeros((len(xs), 1, 1)), -xs, -xs, adjoint(xs), xs.swapaxes(1, 2)):
+            width = ys.shape[-1]
+            square = np.zeros((n * width,) * 2, self.dtype)
+            for x, y in zip(xs, ys, strict=True):
+                action = np.kron(x, np.eye(width)) + np.kron(np.eye(n), y.T)
+                square += adjoint(action) @ action
+            values, vectors = np.linalg.eigh(square)
+            fixed = vectors[:, values < 1e-11]
+            tensor = fixed @ (adjoint(fixed) @ rng.standard_normal(n * width))
+            tensors.append(tensor.reshape(n, width))
+        return tensors
+
+    @cached_property
+    def _informative(self) -> Array:
+        """The invariants that are neither constant nor combinations of the others."""
+        count = 2 * len(self._invariants(self.group.identity))
+        values = self._invariants(self.random_start((count,), np.random.default_rng(0)))
+        triangle, order = scipy.linalg.qr(values - values[0], mode="r", pivoting=True)
+        sizes = np.abs(np.diagonal(triangle))
+        return np.sort(order[sizes > 1e-7 * np.abs(values).max()])

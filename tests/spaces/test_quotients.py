@@ -1,0 +1,228 @@
+"""Homogeneous spaces that give only a group, a subalgebra and a projection."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from support import assert_mean, trace, transpose
+
+import geomech as gm
+
+TORUS = [np.diag([1j, -1j, 0]), np.diag([0, 1j, -1j])]
+
+
+class Projective(gm.HomogeneousSpace):
+    def __init__(self, dim):
+        group = gm.SO(dim + 1)
+        super().__init__(group, [x for x in group.basis if not x[0].any()])
+
+    def quotient_map(self, g):
+        return g[..., :, :1] * g[..., None, :, 0]
+
+
+class Mapped(gm.HomogeneousSpace):
+    def __init__(self, group, subalgebra, function):
+        self.function = function
+        super().__init__(group, subalgebra)
+
+    def quotient_map(self, g):
+        return self.function(g)
+
+
+def flags(weights=(1.0, 2.0, 3.5)):
+    group = gm.SU(3)
+    table = np.zeros((3, 3))
+    table[np.triu_indices(3, 1)] = weights
+    diagonal = [table[x != 0].max() or 1.0 for x in group.basis]
+    return gm.Quotient(group, TORUS, inner_product=diagonal)
+
+
+def rotations_of(group, size):
+    """The generators of SO(size) in the top left corner of a group's matrices."""
+    return np.pad(gm.SO(size).basis, [(0, 0), *[(0, group.n - size)] * 2])
+
+
+def half_plane():
+    """The group ax + b is not unimodular; over nothing, it is the hyperbolic plane."""
+    return gm.Quotient(gm.Affine(1), [])
+
+
+def off_centre():
+    """Rotations about (1, 2), under which Re tr(A^H B) is not invariant."""
+    return gm.Quotient(gm.SE(2), [[[0, -1, 2], [1, 0, -1], [0, 0, 0]]])
+
+
+QUOTIENTS = {
+    "flags": flags,
+    "normal flags": lambda: flags((1, 1, 1)),
+    "SU(3)/SO(3)": lambda: gm.Quotient(gm.SU(3), gm.SO(3).basis),
+    "SO(4)/SO(2)": lambda: gm.Quotient(gm.SO(4), rotations_of(gm.SO(4), 2)),
+    "SL(2)/SO(2)": lambda: gm.Quotient(gm.SL(2), gm.SO(2).basis),
+    "GL(2)/scalars": lambda: gm.Quotient(gm.GL(2), [np.eye(2)]),
+    "Affine(2)/SO(2)": lambda: gm.Quotient(gm.Affine(2), rotations_of(gm.Affine(2), 2)),
+    "half plane": half_plane,
+    "off centre": off_centre,
+}
+
+
+@pytest.fixture(params=QUOTIENTS, scope="module")
+def quotient(request):
+    return QUOTIENTS[request.param]()
+
+
+def close(actual, desired, tolerance=1e-10):
+    np.testing.assert_allclose(actual, desired, rtol=0, atol=tolerance, equal_nan=False)
+
+
+def state(space, batch=(3,)):
+    rng = np.random.default_rng(0)
+    q = space.group.random_start(batch, rng)
+    return q, space.random_velocity(q, rng)
+
+
+def test_natural_reductivity_picks_the_flow():
+    assert not flags().is_naturally_reductive
+    assert flags().drift_order == 2
+    for space in (flags((2, 2, 2)), Projective(3), off_centre()):
+        assert space.is_naturally_reductive
+        assert space.drift_order is None
+
+
+def test_flow_solves_the_constrained_euler_arnold_equation(quotient):
+    group, gram = quotient.group, quotient.inner_product
+    q, v = state(quotient, ())
+
+    def field(_, y):
+        g, w = y[: q.size].reshape(q.shape), y[q.size :].real
+        rate = np.linalg.solve(gram, group.ad(w).T @ gram @ w)
+        return np.r_[(g @ group.hat(w)).ravel(), rate]
+
+    start = np.r_[q.ravel(), v]
+    path = solve_ivp(field, (0, 0.4), start, "DOP853", rtol=1e-13, atol=1e-13)
+    close(quotient.acceleration(q, v), field(0, start)[q.size :])
+    for _ in range(40):
+        q, v = quotient.flow(q, v, 0.01, order=6)
+    close(np.r_[q.ravel(), v], path.y[:, -1])
+    close(v @ gram @ quotient.subalgebra.T, 0, 1e-12)
+
+
+def test_features_see_the_coset_and_all_of_it(quotient):
+    q, _ = state(quotient)
+    other = quotient.random_representative(q, np.random.default_rng(1))
+    assert (np.abs(other - q).max() > 0.1) == bool(len(quotient.subalgebra))
+
+    def features(g):
+        return quotient.features(g)["invariants"]
+
+    close(features(other), features(q))
+    assert features(q).std(axis=0).min() > 1e-4
+    moves = features(quotient.group.translate(q[0], quotient.complement, 1e-6))
+    assert np.linalg.matrix_rank(moves - features(q[0]), tol=1e-9) == quotient.dim
+
+
+def test_the_mean_ignores_the_representatives():
+    space, rng = flags(), np.random.default_rng(0)
+    q, _ = state(space, ())
+    v = 0.1 * space.complement
+    points = space.group.translate(q, np.concatenate([v, -v]))
+    mean = space.mean(space.random_representative(points, rng))
+    close(np.abs(q.conj().T @ mean), np.eye(3), 1e-6)
+
+
+@pytest.mark.parametrize("make", [flags, half_plane, lambda: Projective(2)])
+def test_a_broken_member_leaves_the_others_alone(make):
+    space = make()
+    q, v = state(space, (4,))
+    gradient = space.point(q)
+    clean = space.drift(q, v, 0.1)[0], space.force(q, gradient)
+    q[1], v[2] = np.nan, 1e200
+    with np.errstate(all="ignore"):
+        broken = space.drift(q, v, 0.1)[0], space.force(q, gradient)
+        assert np.isnan(space.lift(space.point(q))[1]).all()
+    assert np.isnan(broken[0][1:3]).any(axis=(1, 2)).all()
+    for before, after in zip(clean, broken, strict=True):
+        close(after[::3], before[::3], 1e-14)
+
+
+def test_projective_space_gets_every_default():
+    space = Projective(3)
+    assert (space.dim, space.shape, space.is_compact) == (3, (4, 4), True)
+    points = space.random_uniform((2, 3), rng=0)
+    assert space.contains(points).all()
+    assert not space.contains(0.99 * points).any()
+    close(space.point(space.lift(points)), points)
+
+    noisy = points + 1e-2 * np.random.default_rng(1).standard_normal(points.shape)
+    top = np.linalg.eigh(noisy + transpose(noisy))[1][..., -1:]
+    close(space.project(noisy), top @ transpose(top), 1e-8)
+    top = np.linalg.eigh(points[0].mean(axis=0))[1][:, -1]
+    close(space.mean(points[0]), np.outer(top, top), 1e-6)
+    with pytest.raises(gm.GeomechError, match="far from"):
+        space.project(np.zeros((4, 4)))
+    with pytest.raises(gm.GeomechError, match="no counterpart"):
+        space.to_geomstats(points)
+
+
+def test_projective_space_has_the_mechanics_of_the_sphere():
+    space, sphere = Projective(3), gm.Sphere(3)
+    q, v = state(space)
+    a = np.random.default_rng(1).standard_normal((4, 4))
+    x, u = q[..., 0], space.group.tangent(q, v)[..., 0]
+    force = space.group.tangent(q, space.force(q, a))[..., 0]
+    close(force, sphere.force(x, x @ (a + a.T)) / 2)  # Re tr(A^H B) doubles the metric
+    y = sphere.drift(x, u, 0.8)[0]
+    close(space.point(space.drift(q, v, 0.8)[0]), y[:, :, None] * y[:, None])
+
+
+def test_uniform_draws_follow_haar_measure():
+    assert_mean(
+        Projective(2).random_uniform((4, 5000), rng=0)[..., 0, 0] ** 2,
+        1 / 5,
+        within=3e-3,
+    )
+    g = flags().random_uniform((4, 5000), rng=0)
+    assert_mean(np.abs(g[..., 0, 0]) ** 4, 1 / 6, within=3e-3)
+    assert_mean(np.abs(trace(g)) ** 2, 1, within=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "cause"),
+    [
+        ((gm.SL(2), [[[0, 1], [0, 0]]]), {}, "not reductive"),
+        ((gm.SE(2), np.eye(3)[1:]), {}, "not reductive"),
+        ((gm.Affine(1), [[0, 1]]), {"inner_product": [1, 1]}, "not reductive"),
+        ((gm.SL(2), [np.diag([1, -1])]), {}, "No inner product"),
+        ((gm.Affine(1), [[1, 0]]), {}, "No inner product"),
+        ((gm.SO(3), [[0, 0, 1]]), {"inner_product": [1, 2, 3]}, "not K-invariant"),
+        ((gm.SO(3), np.eye(3)[:2]), {}, "not closed under the bracket"),
+        ((gm.SO(3), np.eye(3)), {}, "single point"),
+        ((gm.U(2), [np.diag([1j, 2**0.5 * 1j])]), {}, "not a manifold"),
+        ((gm.Torus(2), [[1, 1]]), {}, "group of matrices"),
+    ],
+)
+def test_a_bad_split_is_refused_by_name(arguments, options, cause):
+    with pytest.raises(gm.GeomechError, match=cause):
+        gm.Quotient(*arguments, **options)
+
+
+@pytest.mark.parametrize(
+    ("subalgebra", "function", "cause"),
+    [
+        ([[0, 0, 1]], lambda g: g[..., 0], "not K-invariant"),
+        ([[0, 0, 1]], lambda g: g[..., 2, :], "not K-invariant"),
+        ([[0, 0, 1]], lambda g: g[:, 2], "leading axes"),
+        ([], lambda g: g[..., 2], "varies in 2 directions"),
+    ],
+)
+def test_a_bad_projection_is_refused_by_name(subalgebra, function, cause):
+    with pytest.raises(gm.GeomechError, match=cause):
+        Mapped(gm.SO(3), subalgebra, function)
+
+
+def test_a_group_of_vectors_can_be_divided_too():
+    def difference(g):
+        return np.exp(1j * (g[..., :1] - g[..., 1:]))
+
+    circle = Mapped(gm.Torus(2), [[1, 1]], difference)
+    points = circle.random_uniform(5, rng=0)
+    assert (circle.dim, circle.dtype) == (1, complex)
+    close(difference(circle.lift(points)), points)
