@@ -1,6 +1,16 @@
 """Potentials, Hamiltonians and the structures of phase space."""
 
+from geomech.mechanics._brackets import Brackets, poisson_brackets
 from geomech.mechanics._hamiltonian import Hamiltonian, NaturalHamiltonian, State
+from geomech.mechanics._phase_space import PhaseSpace
 from geomech.mechanics._potential import Potential
 
-__all__ = ["Hamiltonian", "NaturalHamiltonian", "Potential", "State"]
+__all__ = [
+    "Brackets",
+    "Hamiltonian",
+    "NaturalHamiltonian",
+    "PhaseSpace",
+    "Potential",
+    "State",
+    "poisson_brackets",
+]

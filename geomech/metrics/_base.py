@@ -189,6 +189,19 @@ class LeftInvariantMetric(GroupGeometry):
             previous = end
         return np.full_like(previous, np.nan)
 
+    def _drift_error(self, v: Array, t: float) -> Array:
+        """The E for which a drift of order two follows T + t^2 E, to order t^2.
+
+        The drift lands t^3 dE/dp away from the geodesic, and E has degree four in the
+        momentum p, so it is a quarter of p . dE/dp.
+        """
+
+        def miss(s: float) -> Array:
+            back = self.flow(*self.drift(self.group.identity, v, s), -s, order=4)[0]
+            return self.group.vee(back - self.group.identity)
+
+        return self.inner(v, miss(t) - miss(-t)) / (8 * t**3)
+
     def _settings(self) -> str:
         return fingerprint(self._inner.values)
 

@@ -89,7 +89,7 @@ class Pade(Exponential):
             parts[k % 2] = parts[k % 2] + self._terms[k] * power
         even, odd = parts
         factor = np.linalg.solve(even - odd, even + odd)
-        if largest(np.trace(group.basis, axis1=1, axis2=2), 1) < 1e-12:
+        if _is_traceless(group):
             sign, size = np.linalg.slogdet(factor)
             factor /= expand(np.asarray((sign * np.exp(size)) ** (1 / x.shape[-1])), x)
         return group.product(q, np.where(lost, np.nan, factor))
@@ -131,6 +131,13 @@ def _generic(group: LieGroup) -> Array:
     return np.asarray(x / np.linalg.norm(x))
 
 
+def _is_traceless(group: LieGroup) -> bool:
+    one = group.identity
+    units = np.array([one, 1j * one]) if np.iscomplexobj(one) else one
+    traces = group.pullback(one, units) / np.sqrt(group._frobenius_diagonal)
+    return bool(np.abs(traces).max() < 1e-12)
+
+
 def _holds_cubes(group: LieGroup, *, up_to_trace: bool = False) -> bool:
     """Whether X^3 is in the algebra; then so is log r(X), an odd series in X."""
     if not isinstance(group, MatrixLieGroup):
@@ -138,7 +145,7 @@ def _holds_cubes(group: LieGroup, *, up_to_trace: bool = False) -> bool:
     x = _generic(group)
     cube = x @ x @ x
     if up_to_trace:
-        if abs(np.trace(x)) > 1e-12:
+        if not _is_traceless(group):
             return False
         cube = cube - np.trace(cube) / group.n * group.identity
     return bool(np.linalg.norm(group.hat(group.vee(cube)) - cube) < 1e-11)
