@@ -1,4 +1,4 @@
-"""Kinetic flows of a general left-invariant metric.
+"""Kinetic flows of left-invariant metrics.
 
 Velocities come in coordinates ``m`` along an orthonormal basis, where they equal
 momenta. ``axes`` holds that basis as matrices U_i, and ``duals`` holds matrices D_i
@@ -11,8 +11,8 @@ import math
 from geomech._kernels.jit import Array, kernel
 from geomech._kernels.matrices import WORK, exp_into, multiply_into
 
-SPLIT_WORK = WORK + 4
-"""The number of scratch matrices that :func:`split` needs."""
+TURN_WORK = WORK + 4
+"""The number of scratch matrices that :func:`split` and :func:`precess` need."""
 
 MAX_SERIES_STEPS = 1_000_000
 """After this many steps :func:`series` gives up on a geodesic."""
@@ -20,31 +20,51 @@ MAX_SERIES_STEPS = 1_000_000
 
 @kernel
 def split(
-    q: Array, m: Array, t: float, axes: Array, duals: Array, skew: bool, work: Array
+    q: Array,
+    m: Array,
+    t: float,
+    axes: Array,
+    duals: Array,
+    order: Array,
+    shares: Array,
+    skew: bool,
+    work: Array,
 ) -> None:
-    """Turn about each axis in turn and back again, in place."""
-    dim, n = axes.shape[0], axes.shape[1]
+    """Turn about the axes in the given order, each for its share of t.
+
+    ``q`` moves in place, and ``m`` is replaced by its change. Adding that to the
+    velocity keeps the rounding in the axes from biasing every step the same way.
+    """
     x, turn, back, momentum = work[WORK], work[WORK + 1], work[WORK + 2], work[WORK + 3]
     for b in range(len(q)):
         _assemble(m[b], duals, momentum)
-        for stage in range(2 * dim - 1):
-            axis = axes[min(stage, 2 * dim - 2 - stage)]
-            angle = _trace(momentum, axis) * (t if stage == dim - 1 else t / 2)
-            _scale(angle, axis, x)
-            exp_into(x, turn, work)
-            if skew:
-                for i in range(n):
-                    for j in range(n):
-                        back[i, j] = turn[j, i].conjugate()
-            else:
-                _scale(-angle, axis, x)
-                exp_into(x, back, work)
+        for i in range(len(axes)):
+            m[b, i] = -_trace(momentum, axes[i])
+        for stage in range(len(order)):
+            axis = axes[order[stage]]
+            _turns(t * shares[stage] * _trace(momentum, axis), axis, skew, work)
             multiply_into(q[b], turn, x)
             _scale(1.0, x, q[b])
             multiply_into(back, momentum, x)
             multiply_into(x, turn, momentum)
-        for i in range(dim):
-            m[b, i] = _trace(momentum, axes[i])
+        for i in range(len(axes)):
+            m[b, i] += _trace(momentum, axes[i])
+
+
+@kernel
+def precess(q: Array, v: Array, spin: Array, t: float, skew: bool, work: Array) -> None:
+    """With R = exp(t spin), set q to q exp(t (v - spin)) R and v to R^-1 v R."""
+    x, turn, back, moved = work[WORK], work[WORK + 1], work[WORK + 2], work[WORK + 3]
+    for b in range(len(q)):
+        for i in range(len(x)):
+            for j in range(len(x)):
+                x[i, j] = t * (v[b, i, j] - spin[b, i, j])
+        exp_into(x, turn, work)
+        multiply_into(q[b], turn, moved)
+        _turns(t, spin[b], skew, work)
+        multiply_into(moved, turn, q[b])
+        multiply_into(back, v[b], x)
+        multiply_into(x, turn, v[b])
 
 
 @kernel
@@ -170,6 +190,21 @@ def solve_variational(
         if not solved:
             for j in range(dim):
                 x[b, j], out[b, j] = math.nan, math.nan
+
+
+@kernel
+def _turns(angle: float, axis: Array, skew: bool, work: Array) -> None:
+    """Leave exp(angle axis) in ``work[WORK + 1]``, and its inverse in the next."""
+    x, turn, back = work[WORK], work[WORK + 1], work[WORK + 2]
+    _scale(angle, axis, x)
+    exp_into(x, turn, work)
+    if skew:
+        for i in range(len(x)):
+            for j in range(len(x)):
+                back[i, j] = turn[j, i].conjugate()
+    else:
+        _scale(-angle, axis, x)
+        exp_into(x, back, work)
 
 
 @kernel

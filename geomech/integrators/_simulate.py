@@ -112,7 +112,7 @@ def simulate(
         geometry = hamiltonian.geometry
         rows = _allocate(_describe(hamiltonian, [state]), steps + 1)
         for first in range(1, steps + 1, STEPS_PER_BLOCK):
-            block = []
+            block: list[State[P]] = []
             for _ in range(min(STEPS_PER_BLOCK, steps + 1 - first)):
                 state = integrator.integrate(hamiltonian, state, step_size, 1)
                 if not np.isfinite(state.velocity).all():

@@ -84,7 +84,7 @@ class PhaseSpace:
         return self.metric.velocity(self.group.identity, momentum)
 
     def to_tangent_bundle(self, q: Array, v: Array, /) -> Array:
-        r"""From :math:`G \times \mathfrak g` to TG: the rate of change of q's entries."""
+        r"""From :math:`G \times \mathfrak g` to TG: the rate of change of ``q``."""
         return self.group.tangent(*self._state(q, v))
 
     def from_tangent_bundle(self, q: Array, tangent: Array, /) -> Array:

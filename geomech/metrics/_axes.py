@@ -35,6 +35,18 @@ class Axes:
             self.rows = np.ascontiguousarray(columns.T)
         self.into = np.linalg.inv(self.rows)
 
+        # T is the sum of m_i^2 / 2. On a unitary group, a multiple of the bi-invariant
+        # energy is taken out of it: that part commutes with all the others, so it adds
+        # no error, and what is left to split is only the anisotropy.
+        weights, self._common = np.ones(group.dim), None
+        if isinstance(group, MatrixLieGroup) and group._unitary:
+            squares = (self._frobenius.apply(self.rows) * self.rows).sum(axis=1)
+            taken = np.sort(squares)[(group.dim - 1) // 2] / squares
+            weights, self._common = 1 - taken, self.into * taken @ self.rows
+        used = np.flatnonzero(np.abs(weights) > 1e-14)
+        self._order = np.concatenate([used[:-1], used[::-1]])
+        self._shares = weights[self._order] / np.bincount(self._order)[self._order]
+
     @cached_property
     def constants(self) -> Array:
         """``c[j, k, i]``, the component along axis k of the bracket of axes i and j."""
@@ -47,16 +59,24 @@ class Axes:
     def split(
         self, q: Array, v: Array, t: float, exponential: Exponential
     ) -> tuple[Array, Array]:
-        """Compose the exact flows of ``m_i^2 / 2`` symmetrically."""
+        """Compose the exact flows of the terms of T symmetrically."""
         group = self.group
-        if exponential.order is not None or not isinstance(group, MatrixLieGroup):
-            return self._split_by_group(q, v, t, exponential)
-        q, m, batch = stacks(group._matrices(q), 2, v @ self.into, 1)
-        q, work = q.copy(), np.empty((euler_arnold.SPLIT_WORK, *group.shape), q.dtype)
-        euler_arnold.split(q, m, float(t), *self._matrices, group._unitary, work)
-        return q.reshape(batch + group.shape), (m @ self.rows).reshape(
-            *batch, group.dim
-        )
+        if exponential.order is None and isinstance(group, MatrixLieGroup):
+            q, m, batch = stacks(group._matrices(q), 2, v @ self.into, 1)
+            q, work = (
+                q.copy(),
+                np.empty((euler_arnold.TURN_WORK, *q.shape[1:]), q.dtype),
+            )
+            tables = (*self._matrices, self._order, self._shares)
+            euler_arnold.split(q, m, float(t), *tables, group._unitary, work)
+            q = q.reshape(batch + group.shape)
+            v = v + (m @ self.rows).reshape(*batch, group.dim)
+        else:
+            q, m = self._split_by_group(q, v @ self.into, t, exponential)
+            v = m @ self.rows
+        if self._common is not None:
+            q = exponential.translate(group, q, v @ self._common, t)
+        return q, v
 
     def series(self, q: Array, v: Array, tolerance: float) -> Array:
         """The end of each geodesic of a matrix group after unit time."""
@@ -68,19 +88,16 @@ class Axes:
         return q.reshape(batch + shape)
 
     def _split_by_group(
-        self, q: Array, v: Array, t: float, exponential: Exponential
+        self, q: Array, m: Array, t: float, exponential: Exponential
     ) -> tuple[Array, Array]:
-        group, last = self.group, self.group.dim - 1
-        momentum = v @ self.into @ self.into.T
-        for i in (*range(last), *range(last, -1, -1)):
-            axis = self.rows[i]
-            x = (t if i == last else t / 2) * (momentum @ axis)[..., None] * axis
+        group, exact = self.group, exponential.order is None
+        for i, share in zip(self._order, self._shares, strict=True):
+            x = t * share * m[..., i, None] * self.rows[i]
             turn = exponential.translate(group, group.identity, x, 1.0)
-            exact = exponential.order is None
             action = matrices.exp(group.ad(x)) if exact else group.Ad(turn)
             q = group.product(q, turn)
-            momentum = matvec(action.swapaxes(-1, -2), momentum)
-        return q, momentum @ self.rows.T @ self.rows
+            m = matvec(action.swapaxes(-1, -2), m @ self.into.T) @ self.rows.T
+        return q, m
 
     @cached_property
     def _matrices(self) -> tuple[Array, Array]:

@@ -25,9 +25,10 @@ class LeftInvariantMetric(GroupGeometry):
     .. math:: \dot q = q v, \qquad \dot v = \operatorname{ad}^*_v v.
 
     The default :meth:`drift` writes T as a sum of squares along the principal axes of
-    M, and composes their exact flows symmetrically. It is explicit, symplectic,
-    reversible and of order two, for any M on any group. A subclass that knows a closed
-    form overrides :meth:`drift` and sets ``drift_order = None``.
+    M, and composes their exact flows symmetrically; on a group of unitary matrices it
+    first sets a bi-invariant part aside. It is explicit, symplectic, reversible and of
+    order two, for any M on any group. A subclass that knows a closed form overrides
+    :meth:`drift` and sets ``drift_order = None``.
 
     Parameters
     ----------

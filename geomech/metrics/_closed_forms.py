@@ -7,7 +7,8 @@ from geomech._core.arrays import Array, adjoint, fingerprint, frozen, largest, m
 from geomech._core.errors import GeomechValueError
 from geomech._core.inner_product import InnerProduct
 from geomech._core.validation import as_positive
-from geomech._kernels import matrices
+from geomech._kernels import euler_arnold, matrices
+from geomech._kernels.jit import stacks
 from geomech.groups import LieGroup, MatrixLieGroup
 from geomech.metrics._base import LeftInvariantMetric
 from geomech.metrics._exponential import Exponential
@@ -106,6 +107,8 @@ class CartanMetric(LeftInvariantMetric):
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
         group, translate = self.group, self.exponential.translate
         x = group.hat(v)
+        if self.exponential.order is None:
+            return _precess(group, q, x, x - adjoint(x), t, skew=True)
         mirrored = group.vee(adjoint(x))
         turn = translate(group, group.identity, v - mirrored, t)
         q = translate(group, q, mirrored, t) @ turn
@@ -181,6 +184,9 @@ class ReductiveMetric(LeftInvariantMetric):
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
         group, v = self.group, self.group._coordinates(v)
         spin = (1 - self._share) * self._split.k(v)
+        if isinstance(group, MatrixLieGroup) and self.exponential.order is None:
+            x, spin = group.hat(v), group.hat(spin)
+            return _precess(group, q, x, spin, t, skew=group._unitary)
         turn = group.exp(t * spin)
         q = group.product(self.exponential.translate(group, q, v - spin, t), turn)
         if isinstance(group, MatrixLieGroup):
@@ -192,6 +198,18 @@ class ReductiveMetric(LeftInvariantMetric):
             f"{fingerprint(self.subalgebra)}, weight={self._weight!r}, "
             f"inner_product={fingerprint(self._given)}"
         )
+
+
+def _precess(
+    group: LieGroup, q: Array, x: Array, spin: Array, t: float, *, skew: bool
+) -> tuple[Array, Array]:
+    given = group.as_points(q)
+    q, x, batch = stacks(given, 2, x, 2)
+    q, spin = q.copy(), stacks(given, 2, spin, 2)[1]
+    work = np.empty((euler_arnold.TURN_WORK, *group.shape), group.dtype)
+    euler_arnold.precess(q, x, spin, float(t), skew, work)
+    shape = batch + group.shape
+    return q.reshape(shape), group.vee(x.reshape(shape))
 
 
 def is_bi_invariant(metric: LeftInvariantMetric) -> bool:
