@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from geomech._kernels.jit import Array, inlined, kernel
+from geomech._kernels.jit import Array, kernel
 
 cgutils: Any = numba.core.cgutils
 
@@ -120,22 +120,24 @@ def _product(
         _product_12(a, b, base, out, flip, add)
 
 
+# Pasted in by numba: compiled apart, each would hold a copy of the tiles.
+_alias: Any = numba.njit(inline="always")
 _YES, _NO = np.True_, np.False_  # unlike literals, these share one compilation
 
 
-@inlined
+@_alias
 def multiply(a: Array, b: Array, out: Array) -> None:
     """``out = a @ b``, for C-ordered matrices and at least two columns."""
     _product(a, b, out, out, _NO, _NO)
 
 
-@inlined
+@_alias
 def multiply_add(a: Array, b: Array, base: Array, out: Array) -> None:
     """``out = a @ b + base``."""
     _product(a, b, base, out, _NO, _YES)
 
 
-@inlined
+@_alias
 def overlap(a: Array, b: Array, out: Array) -> None:
     """``out = a.T @ b``."""
     _product(a, b, out, out, _YES, _NO)

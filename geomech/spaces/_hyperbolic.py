@@ -80,7 +80,7 @@ class Hyperbolic(EmbeddedSpace):
             if self.kinetic_energy(centre, step) < 1e-24:
                 break
             centre, _ = self.drift(centre, step, 1 / np.mean(ratio * np.cosh(distance)))
-        return np.asarray(centre)
+        return centre
 
     def log_invariant_density(self, points: Array, /) -> Array:
         """``-log x_0``, against Lebesgue measure on the other coordinates."""
@@ -135,7 +135,7 @@ class Hyperbolic(EmbeddedSpace):
         cosh = -points @ (self._signs * centre)
         chord = np.sqrt(np.abs((points - centre) ** 2 @ self._signs))
         far = np.arccosh(np.maximum(cosh, 1))
-        return np.where(cosh < 2, 2 * np.arcsinh(chord / 2), far)
+        return np.asarray(np.where(cosh < 2, 2 * np.arcsinh(chord / 2), far))
 
     def _faults(self, stack: Array) -> dict[str, Array]:
         time, radius = stack[:, 0], np.linalg.norm(stack[:, 1:], axis=-1)

@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from spaces.specimens import close
 from support import transpose
 
 import geomech as gm
@@ -27,10 +28,6 @@ SPACES = [
     gm.Hyperbolic(3),
 ]
 every_space = pytest.mark.parametrize("space", SPACES, ids=repr)
-
-
-def close(actual, desired, tolerance=1e-10):
-    np.testing.assert_allclose(actual, desired, rtol=0, atol=tolerance, equal_nan=False)
 
 
 def state(space, batch=(3,)):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from spaces.specimens import close
 from support import assert_mean, trace, transpose
 
 import geomech as gm
@@ -30,10 +31,6 @@ SPACES = [
     gm.Hyperbolic(2),
 ]
 every_space = pytest.mark.parametrize("space", SPACES, ids=repr)
-
-
-def close(actual, desired, tolerance=1e-10):
-    np.testing.assert_allclose(actual, desired, rtol=0, atol=tolerance, equal_nan=False)
 
 
 @every_space
