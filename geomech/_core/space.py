@@ -192,7 +192,11 @@ class ArraySpace(Space[Array]):
     def project(self, points: Array, /) -> Array:
         points = self.as_points(points)
         self._refuse_faults(points)
-        return self._project(points.reshape(-1, *self.shape)).reshape(points.shape)
+        stack = points.reshape(-1, *self.shape)
+        nearest = np.empty(stack.shape, self.dtype)
+        for block in self._blocks(len(stack)):
+            nearest[block] = self._project(stack[block])
+        return nearest.reshape(points.shape)
 
     def faults(self, points: Array, /) -> dict[str, Array]:
         finite = self._is_finite(points)
@@ -221,6 +225,11 @@ class ArraySpace(Space[Array]):
             gap = largest(self._project(good) - good, axes)
             inside[inside] = gap <= atol * np.maximum(largest(good, axes), 1)
         return inside
+
+    def _blocks(self, count: int) -> list[slice]:
+        """Stretches of a stack that are short enough to keep temporaries small."""
+        length = max(2**20 // self._spec.nbytes, 1)
+        return [slice(first, first + length) for first in range(0, count, length)]
 
     def _is_finite(self, points: Array) -> Array:
         return np.asarray(flatten(np.isfinite(points), len(self.shape)).all(axis=-1))

@@ -95,6 +95,9 @@ class SU(ClassicalGroup):
         return super()._faults(stack) | {reason: far}
 
     def _project(self, stack: Array) -> Array:
+        mended = self.restore(stack)
+        if np.abs(mended - stack).max(initial=0) < 1e-9:  # it is exact to second order
+            return mended
         left, values, right = np.linalg.svd(stack)
         # Share the determinant's phase among the singular directions at least cost:
         # the optimum has values * sin(phases) constant, and Newton's method finds it.

@@ -1,3 +1,5 @@
-"""."""
+"""Lattice gauge fields."""
 
-__all__: list[str] = []
+from geomech.lattice._wilson import WilsonAction
+
+__all__ = ["WilsonAction"]
