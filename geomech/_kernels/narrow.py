@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from geomech._kernels.jit import Array, kernel
+from geomech._kernels.jit import Array, F, kernel
 
 cgutils: Any = numba.core.cgutils
 
@@ -120,9 +120,14 @@ def _product(
         _product_12(a, b, base, out, flip, add)
 
 
-# Pasted in by numba: compiled apart, each would hold a copy of the tiles.
-_alias: Any = numba.njit(inline="always")
 _YES, _NO = np.True_, np.False_  # unlike literals, these share one compilation
+
+
+def _alias(function: F) -> F:
+    """Have numba paste a wrapper in: compiled apart, each would copy the tiles."""
+    njit: Any = numba.njit
+    pasted: F = njit(inline="always")(function)
+    return pasted
 
 
 @_alias
