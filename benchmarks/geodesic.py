@@ -65,7 +65,8 @@ def main() -> None:
             ratios.append(slow / fast)
             print(
                 f"{name:8} {np.linalg.norm(v):5.2f} {their_error:17.1e} "
-                f"{1e3 * slow:8.1f} {our_error:15.1e} {1e6 * fast:6.1f} {slow / fast:8.0f}"
+                f"{1e3 * slow:8.1f} {our_error:15.1e} {1e6 * fast:6.1f} "
+                f"{slow / fast:8.0f}"
             )
     verdict = "met" if min(ratios) >= TARGET else "missed"
     print(f"Smallest ratio {min(ratios):.0f}; the target of {TARGET} is {verdict}.")

@@ -73,12 +73,17 @@ def targets() -> dict[str, Target]:
     wilson = gm.lattice.WilsonAction(gm.SU(2), (16, 16), beta=4.0)
     fisher = gm.MatrixFisher(np.diag(np.geomspace(1, 100, 12)))
     normal = Springs(np.linspace(1, 8, 1000) ** 2)
+    shears = gm.Power(gm.CartanMetric(gm.SL(2)), 30)
     return {
-        "SL(2)": Target(gm.CartanMetric(gm.SL(2)), Springs(np.ones((2, 2))), 1.5, 2000),
+        "SL(2)^30": Target(shears, Springs(np.ones((30, 2, 2))), 1.5, 1000),
         "SO(12)": Target(gm.BiInvariantMetric(gm.SO(12)), fisher, 1.0, 1000),
         "R^1000": Target(gm.Euclidean(1000), normal, 1.5, 1000),
         "SU(2) 16x16": Target(wilson.space, wilson, 1.0, 600),
     }
+
+
+def acceptance(stats: dict[str, gm.Array]) -> float:
+    return float((np.diff(stats["lp"]) != 0).mean())
 
 
 def best_steps(target: Target, integrator: Any, init: gm.Array) -> int:
@@ -87,7 +92,7 @@ def best_steps(target: Target, integrator: Any, init: gm.Array) -> int:
         stats = target.run(
             integrator, steps, init, PILOT_DRAWS, 1, keep_draws=False
         ).stats
-        accepted = stats["acceptance_rate"].mean()
+        accepted = acceptance(stats)
         scores[steps] = (np.diff(stats["lp"]) ** 2).mean() / steps
         if accepted > 0.93:
             return max(scores, key=scores.__getitem__)
@@ -106,7 +111,7 @@ def measure(target: Target, integrator: Any, init: gm.Array) -> tuple[float, flo
     rate, error = float(np.mean(rates)), float(np.std(rates, ddof=1) / GROUPS**0.5)
     print(
         f"{rate:7.1f} +- {error:4.1f}   {steps:3} steps, "
-        f"acceptance {stats['acceptance_rate'].mean():.2f}",
+        f"acceptance {acceptance(stats):.2f}",
         flush=True,
     )
     return rate, error

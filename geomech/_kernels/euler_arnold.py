@@ -15,7 +15,7 @@ TURN_WORK = WORK + 4
 """The number of scratch matrices that :func:`split` and :func:`precess` need."""
 
 MAX_SERIES_STEPS = 1_000_000
-"""After this many steps :func:`series` gives up on a geodesic."""
+"""A geodesic that would need more steps than this makes :func:`series` give up."""
 
 
 @kernel
@@ -125,7 +125,7 @@ def series(
             for i in range(dim):
                 m[b, i] = speed * rates[0, i]
             left = 0.0 if last else left - reach / speed
-            if not (left > 0 and reach / speed > 1e-3 / MAX_SERIES_STEPS):
+            if not (left > 0 and reach / speed > 1 / MAX_SERIES_STEPS):
                 break
         if left != 0:
             _scale(math.nan, q[b], q[b])

@@ -9,7 +9,7 @@ from geomech._core.arrays import Array, adjoint, matvec
 from geomech._core.inner_product import InnerProduct
 from geomech._core.validation import require_memory
 from geomech._kernels import euler_arnold, matrices
-from geomech._kernels.jit import stacks
+from geomech._kernels.jit import stack, stacks
 from geomech.groups import LieGroup, MatrixLieGroup
 from geomech.metrics._exponential import Exponential
 
@@ -78,14 +78,15 @@ class Axes:
             q = exponential.translate(group, q, v @ self._common, t)
         return q, v
 
-    def series(self, q: Array, v: Array, tolerance: float) -> Array:
-        """The end of each geodesic of a matrix group after unit time."""
+    def series(self, v: Array, tolerance: float) -> Array:
+        """The end of each geodesic from the identity matrix after unit time."""
         shape, degree = self.group.shape, 12 if tolerance > 1e-8 else 20
-        q, m, batch = stacks(q, 2, v @ self.into, 1)
-        q, work = q.copy(), np.empty((4, degree + 1, *shape), q.dtype)
+        m = stack(v @ self.into, 1)
+        q = self.group.identity[None].repeat(len(m), axis=0)
+        work = np.empty((4, degree + 1, *shape), q.dtype)
         rates = np.empty((degree + 1, self.group.dim))
         euler_arnold.series(q, m, tolerance, *self._matrices, rates, work)
-        return q.reshape(batch + shape)
+        return q.reshape(v.shape[:-1] + shape)
 
     def _split_by_group(
         self, q: Array, m: Array, t: float, exponential: Exponential

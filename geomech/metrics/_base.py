@@ -130,7 +130,7 @@ class LeftInvariantMetric(GroupGeometry):
         Parameters
         ----------
         q : ndarray, shape (..., *group.shape)
-            The starting points.
+            The starting points, which are not projected onto the group.
         v : ndarray, shape (..., dim)
             The starting velocities, in ``group.basis`` coordinates.
         t : float or array_like
@@ -165,23 +165,24 @@ class LeftInvariantMetric(GroupGeometry):
         with np.errstate(all="ignore"):
             v = times[..., None] * v
             if self.drift_order is None:
-                end = self.drift(q, v, 1.0)[0]
+                end = self.drift(group.identity, v, 1.0)[0]
             elif isinstance(group, MatrixLieGroup):
-                end = self._axes.series(q, v, tolerance)
+                end = self._axes.series(v, min(tolerance, 1e-2))
             else:
-                end = self._refine(q, v, tolerance)
+                end = self._refine(v, min(tolerance, 1e-2))
+            end = group.product(q, group.restore(end))
         if not np.isfinite(end).all():
             raise GeomechValueError(
                 "The geodesic overflows, or is too long to follow to this tolerance. "
                 "Shorten t or v, or raise the tolerance."
             )
-        return group.restore(end)
+        return end
 
-    def _refine(self, q: Array, v: Array, tolerance: float) -> Array:
+    def _refine(self, v: Array, tolerance: float) -> Array:
         """Halve the steps of a sixth-order flow until its end point settles."""
         previous, axes = np.full((), np.nan), len(self.group.shape)
         for level in range(11):
-            end, u = q, v
+            end, u = self.group.identity, v
             for _ in range(2**level):
                 end, u = self.flow(end, u, 0.5**level, order=6)
             allowed = 16 * max(tolerance, 1e-13) * np.maximum(largest(end, axes), 1)

@@ -1,11 +1,13 @@
 """Choosing a metric's class from its inner product."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geomech._core.arrays import Array, adjoint
 from geomech._core.errors import GeomechValueError
-from geomech.groups import LieGroup
+from geomech.groups import SE, LieGroup
 from geomech.metrics._base import InertiaMetric, LeftInvariantMetric
 from geomech.metrics._closed_forms import (
     BiInvariantMetric,
@@ -30,9 +32,10 @@ def left_invariant_metric(
 ) -> LeftInvariantMetric:
     """The metric with this inner product whose kinetic flow is cheapest and exact.
 
-    It tries :class:`BiInvariantMetric`, :class:`CartanMetric` and, up to dimension 500,
-    :class:`ReductiveMetric` about the largest subalgebra that leaves the inner product
-    invariant. Where none holds the result is an :class:`InertiaMetric`.
+    It tries :class:`BiInvariantMetric`, :class:`CartanMetric` and then
+    :class:`ReductiveMetric`, about the rotations of SE(n) or, up to dimension 500, the
+    largest subalgebra that leaves the inner product invariant. Where none holds the
+    result is an :class:`InertiaMetric`.
 
     Parameters
     ----------
@@ -59,8 +62,7 @@ def left_invariant_metric(
         return BiInvariantMetric(group, values, exponential=exponential)
     if is_cartan(general):
         return CartanMetric(group, values, exponential=exponential)
-    if group.dim <= MAX_SEARCHED_DIM:
-        rows = _symmetries(general)
+    for rows in _candidates(general):
         if reductive_share(general, Split(group, general._inner, rows)) is not None:
             return ReductiveMetric(
                 group, rows, inner_product=values, exponential=exponential
@@ -129,6 +131,15 @@ def killing_metric(
     if rows is None or values[-1] < 0:
         return left_invariant_metric(group, gram, exponential=exponential)
     return ReductiveMetric(group, rows, inner_product=gram, exponential=exponential)
+
+
+def _candidates(metric: LeftInvariantMetric) -> Iterator[Array]:
+    """Subalgebras about which the flow may have a closed form, cheapest first."""
+    group = metric.group
+    if isinstance(group, SE):
+        yield np.eye(group.dim - (group.n - 1), group.dim)
+    if group.dim <= MAX_SEARCHED_DIM:
+        yield _symmetries(metric)
 
 
 def _symmetries(metric: LeftInvariantMetric) -> Array:

@@ -274,6 +274,7 @@ def test_reductive_metric_weights_only_the_subalgebra():
         (lambda: GENERAL[0].geodesic(np.eye(3), [np.nan, 0, 0]), "NaN"),
         (lambda: GENERAL[0].geodesic(np.eye(3), np.eye(3), [1, 2]), "broadcast"),
         (lambda: GENERAL[0].geodesic(np.eye(3), [1e300, 1, 0]), "too long"),
+        (lambda: GENERAL[0].geodesic(np.eye(3), [1e8, 1, 0]), "too long"),
         (lambda: GENERAL[0].geodesic(np.eye(3), [1, 1, 0], tolerance=0), "positive"),
         (lambda: CLOSED_FORMS[2].geodesic(np.eye(3), np.ones(9), 1e4), "overflows"),
     ],
