@@ -23,8 +23,9 @@ class Layout:
 
     ``block`` is ``FREE`` for an orthonormal coordinate that the drift leaves constant,
     which may take any mass matrix. Other entries carry a label from 0 up, and those
-    with one label can only be scaled together. ``reach`` is the spread of the entry's
-    displacement between two uniform draws, and infinite where the space is not compact.
+    with one label can only be scaled together. ``reach`` is the largest spread that
+    the entry's displacement can usefully have: about that between two uniform draws on
+    a compact space, and infinite along a straight line.
     """
 
     block: Array
@@ -107,6 +108,8 @@ class Geometry(ABC, Generic[P]):
 
     def as_velocity(self, value: object, /, *, name: str = "The velocity") -> Array:
         """Convert a user's value to an array of velocities, checking its shape."""
+        if self.velocity_shape == (1,) and np.isscalar(value):
+            value = [value]
         return as_batch(value, name, self.velocity_shape)
 
     def unpack_velocity(self, v: Array, /) -> P:

@@ -12,6 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _njit: Any = numba.njit
 # Fused and reordered arithmetic is allowed; assuming that NaN never occurs is not.
+# Reordering folds numba's isfinite to true, so kernels test ``abs(x) < inf`` instead.
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",

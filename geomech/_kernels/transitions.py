@@ -49,7 +49,7 @@ def metropolis(
     """Accept or reject from the energies at both ends, and fill in statistics."""
     for c in range(len(before)):
         error = after[c] - before[c]
-        finite = math.isfinite(error)
+        finite = abs(error) < math.inf
         probability = math.exp(-max(error, 0.0)) if finite else 0.0
         accepted[c] = uniform[c] < probability
         stats[ENERGY, c] = after[c] if accepted[c] else before[c]
@@ -72,11 +72,11 @@ def goes_on(
 ) -> None:
     """Whether two adjacent stretches of trajectory, joined, have yet to turn or close.
 
-    Each argument has shape (chains, 2, size), with velocities before momenta: the four
-    end states in order, and the sums over each stretch. The path has turned when the
-    velocity at either end opposes the summed momentum, for the whole or for either
-    stretch plus its neighbouring state. It has closed when an entry of the summed
-    velocity exceeds its ``limit``. The test is the same in both directions of time.
+    The arguments are the four end states in order, and the sums over each stretch. Each
+    has shape (chains, 3, size): velocities, momenta and absolute velocities. The path
+    has turned when the velocity at either end opposes the summed momentum, for the
+    whole or for either stretch plus its neighbouring state. It has closed when an entry
+    has travelled further than its ``limit``. The test is the same in both directions.
     """
     for c in range(len(out)):
         a, b, d, e, f, g, excess = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
@@ -90,5 +90,5 @@ def goes_on(
             e += middle_right[c, 0, i] * early
             f += middle_left[c, 0, i] * late
             g += last[c, 0, i] * late
-            excess += abs(left_sum[c, 0, i] + right_sum[c, 0, i]) > limit[i]
+            excess += left_sum[c, 2, i] + right_sum[c, 2, i] > limit[i]
         out[c] = a > 0 and b > 0 and d > 0 and e > 0 and f > 0 and g > 0 and excess == 0

@@ -16,6 +16,7 @@ from geomech._core.arrays import (
     matvec,
     real_view,
 )
+from geomech._core.errors import GeomechValueError
 from geomech._core.space import ArraySpace
 from geomech._core.validation import as_batch, as_count, as_shape, require_memory
 from geomech.groups._search import nearest_element
@@ -191,7 +192,14 @@ class LieGroup(ArraySpace):
 
     def _mean_from(self, centre: Array, points: Array) -> Array:
         for _ in range(100):
-            step = self.log(self.product(self.inverse(centre), points)).mean(axis=0)
+            try:
+                step = self.log(self.product(self.inverse(centre), points)).mean(axis=0)
+            except GeomechValueError as error:
+                raise GeomechValueError(
+                    f"These points of {self!r} are spread too widely to have a mean: "
+                    "some have no logarithm from their centre. Average a function of "
+                    "them instead."
+                ) from error
             centre = self.translate(centre, step)
             if largest(step, 1) < 1e-10:
                 break

@@ -56,7 +56,7 @@ class GL(ClassicalGroup):
         return np.ones(self.dim)
 
     @cached_property
-    def _skew(self) -> Array:
+    def _shears(self) -> Array:
         return np.zeros(self.dim, dtype=bool)
 
     def _make_basis(self) -> Array:

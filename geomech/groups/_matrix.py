@@ -231,22 +231,26 @@ class MatrixLieGroup(LieGroup):
         )
 
     @cached_property
-    def _skew(self) -> Array:
-        """Which basis elements are skew-Hermitian."""
+    def _unitary(self) -> bool:
         basis = self.basis
-        return np.asarray(
-            largest(basis + adjoint(basis), 2) < 1e-14 * largest(basis, 2)
+        return bool(
+            (largest(basis + adjoint(basis), 2) < 1e-14 * largest(basis, 2)).all()
         )
 
     @cached_property
-    def _unitary(self) -> bool:
-        return bool(self._skew.all())
+    def _shears(self) -> Array:
+        """The basis elements in the kernel of the trace form, such as translations."""
+        unit = self.basis / np.sqrt(self._frobenius_diagonal)[:, None, None]
+        traces = np.tensordot(unit, unit, ((1, 2), (2, 1)))
+        return np.asarray(largest(traces, 1) < 1e-12)
 
     @cached_property
     def _reach(self) -> Array:
+        # Any other direction winds round or grows exponentially within about one unit.
         lengths = np.sqrt(self._frobenius_diagonal * max(self.n - 1, 1) / 2)
-        periodic = True if self.is_compact else self._skew
-        return np.where(periodic, 1.5 / lengths, math.inf)
+        return np.where(
+            False if self._unitary else self._shears, math.inf, 1.5 / lengths
+        )
 
 
 class ClassicalGroup(MatrixLieGroup):

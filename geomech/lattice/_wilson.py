@@ -137,7 +137,9 @@ class WilsonAction(Potential[Array]):
         if plane is not None:
             axes = tuple(self._axis(axis) for axis in as_shape(plane, "plane", -4))
             if axes not in planes:
-                raise GeomechValueError(f"plane must be two different axes, not {plane}.")
+                raise GeomechValueError(
+                    f"plane must be two different axes, not {plane}."
+                )
             planes = [axes]
         total = np.zeros(self.space.batch_shape(links))
         for mu, nu in planes:

@@ -7,4 +7,13 @@ from geomech.sampling._sample import sample
 from geomech.sampling._sampler import Sampler
 from geomech.sampling._summary import Summary
 
-__all__ = ["HMC", "NUTS", "Interrupted", "Result", "Sampler", "Summary", "load", "sample"]
+__all__ = [
+    "HMC",
+    "NUTS",
+    "Interrupted",
+    "Result",
+    "Sampler",
+    "Summary",
+    "load",
+    "sample",
+]

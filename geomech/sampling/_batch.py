@@ -97,10 +97,12 @@ class Plan:
             for key, spec in self.recorded.items()
         }
 
-    def begin(self, position: Any, seed: np.random.SeedSequence) -> Snapshot:
+    def begin(
+        self, position: Any, seed: np.random.SeedSequence, *, given: bool
+    ) -> Snapshot:
         rng = np.random.Generator(np.random.PCG64(seed))
         with np.errstate(all="ignore"):
-            progress = self.tuner.start(position, rng)
+            progress = self.tuner.start(position, rng, given=given)
         return Snapshot(0, rng.bit_generator.state, progress)
 
 

@@ -20,11 +20,7 @@ from geomech.sampling._mass import Mass
 
 Sums = dict[str, Array]
 _SOFTEST = 1e-4  # one update may shrink the mass by at most this factor
-
-
-def probes_wanted(mass: Mass) -> int:
-    """The number of probes that one estimate should have."""
-    return max(48, 4 * len(mass.index))
+PROBES = 64  # enough for one estimate, unless the mass is large and dense
 
 
 def probe(

@@ -74,11 +74,11 @@ class NUTS(Kernel):
         # and the direction of each doubling is drawn once for the whole batch.
         active, log_weight = np.arange(len(start)), np.zeros(len(start))
         front = _Tip.at(dynamics, chains, velocity)
-        back, total = _Tip(chains, -velocity, -front.edge), front.edge
+        back, total = _Tip(chains, -velocity, _FLIP * front.edge), front.edge
         deepest = min(self.max_depth, max(tuning.max_steps.bit_length() - 1, 1))
         for depth in range(deepest):
             if rng.random() < 0.5:
-                front, back, total = back, front, -total
+                front, back, total = back, front, _FLIP * total
             builder = _Builder(dynamics, tuning.step_size, start[active], limit, rng)
             new = builder.build(front, depth)
             stats[_TALLIED, active] += builder.tally
@@ -89,7 +89,9 @@ class NUTS(Kernel):
                 index = np.flatnonzero(moved)
                 chains = chains.overwritten(active[index], new.choice.take(index))
                 stats[rows.ENERGY, active[index]] = new.energy[index]
-            alive = new.valid & builder.goes_on(-back.edge, front.edge, total, new)
+            alive = new.valid & builder.goes_on(
+                _FLIP * back.edge, front.edge, total, new
+            )
             front, total = new.tip, total + new.total
             log_weight = np.logaddexp(log_weight, new.log_weight)
             if not alive.all():
@@ -110,6 +112,9 @@ _TALLIED = np.array(
 )[:, None]
 
 
+_FLIP = np.array([[-1.0], [-1.0], [1.0]])  # reverses time in an edge
+
+
 @lru_cache(maxsize=4)
 def _reach(geometry: Geometry[Any]) -> Array:
     return geometry._layout().reach
@@ -117,7 +122,7 @@ def _reach(geometry: Geometry[Any]) -> Array:
 
 @dataclass(slots=True)
 class _Tip:
-    """An end of the trajectory; ``edge`` stacks its flat velocity and momentum."""
+    """An end of the trajectory; ``edge`` is its state as ``goes_on`` takes it."""
 
     chains: Chains
     velocity: Array
@@ -126,9 +131,9 @@ class _Tip:
     @staticmethod
     def at(dynamics: Dynamics, chains: Chains, velocity: Array) -> "_Tip":
         momentum = dynamics.hamiltonian.momentum(chains.position, velocity)
-        edge = np.empty((len(velocity), 2, *velocity.shape[1:]))
-        edge[:, 0], edge[:, 1] = velocity, momentum
-        return _Tip(chains, velocity, edge.reshape(len(edge), 2, -1))
+        edge = np.empty((len(velocity), 3, *velocity.shape[1:]))
+        edge[:, 0], edge[:, 1], edge[:, 2] = velocity, momentum, abs(velocity)
+        return _Tip(chains, velocity, edge.reshape(len(edge), 3, -1))
 
     def take(self, index: Array) -> "_Tip":
         return _Tip(self.chains.take(index), self.velocity[index], self.edge[index])

@@ -193,7 +193,11 @@ class Sampler(Generic[P]):
                 checkpoint.read_records(run)
                 return run, checkpoint
         snapshots = [
-            plan.begin(tree.take(q, slice(first, first + options.batch_size)), seed)
+            plan.begin(
+                tree.take(q, slice(first, first + options.batch_size)),
+                seed,
+                given=given,
+            )
             for first, seed in zip(firsts, seeds, strict=True)
         ]
         return Run(plan, snapshots, options.draws), checkpoint
@@ -278,5 +282,6 @@ class Sampler(Generic[P]):
 
     def _diagnosed(self, result: Result[Any]) -> Result[Any]:
         compact = self.hamiltonian.geometry.space.is_compact
-        found = problems(result.stats, result._variables(), compact=compact)
+        with np.errstate(all="ignore"):
+            found = problems(result.stats, result._variables(), compact=compact)
         return replace(result, warnings=found)

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
+from arviz_stats.base.array import array_stats
 
 from geomech._core import tree
 from geomech._core.arrays import Array
@@ -41,7 +41,7 @@ class Variable:
         for first in range(0, self.chains, step):
             values = self.read(np.s_[first : first + step, ::thin])
             values = values if self.shape else values[..., None]
-            parts.append(values[(..., *index)])
+            parts.append(values[:, :, *index])
         return np.concatenate(parts).astype(float, copy=False)
 
     @cached_property
@@ -64,18 +64,18 @@ class Variable:
             self.chains, quarters, length, size
         )
         origin = values[0, 0, 0].astype(float)
-        values = np.subtract(values, origin, order="C")
         with np.errstate(all="ignore"):
+            values = np.subtract(values, origin, order="C")
             means = np.einsum("cqde->cqe", values) / length
             squares = np.einsum("cqde,cqde->ce", values, values) / (quarters * length)
             centres = means.mean(axis=1)
             total = squares.mean(axis=0) - centres.mean(axis=0) ** 2
             slowness = np.nan_to_num(means.var(axis=(0, 1)) / total, nan=np.inf)
             # Rounding error, about a constant or about zero, is not variation.
-            floor = 1e-13 * (np.abs(origin) + 1e-2 * (np.abs(origin) == 1).any())
-            constant = (total <= floor**2) | (
-                total < 1e-28 * np.nanmax(total, initial=0)
+            floor = 1e-14 * (
+                np.abs(origin) + (np.abs(np.abs(origin) - 1) < 1e-12).any()
             )
+            constant = np.isfinite(total) & (total <= floor**2)
             slowness[constant] = np.nan
             within = np.sqrt(np.median(squares - centres**2, axis=0))
             apart = np.abs(centres - np.median(centres, axis=0)) / within

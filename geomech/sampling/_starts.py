@@ -72,7 +72,7 @@ def usable_positions(
         )
     for distance in (1e-8, 1e-6, 0.0):
         force = hamiltonian.force(q)
-        good = np.isfinite(flatten(force, force.ndim - 1)).all(axis=-1)
+        good = np.asarray(np.isfinite(flatten(force, force.ndim - 1)).all(axis=-1))
         if good.all():
             return q
         nudged = geometry.drift(q, geometry.random_velocity(q, rng), distance)[0]

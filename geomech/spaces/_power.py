@@ -128,6 +128,12 @@ class Power(Composite[P]):
     def force(self, q: P, gradient: P, /) -> Array:
         return self._one.force(q, gradient)
 
+    def kinetic_energy(self, q: P, v: Array, /) -> Array:
+        return self._total(self._one.kinetic_energy(q, v))
+
+    def to_tangent(self, q: P, v: Array, /) -> Array:
+        return self._one.to_tangent(q, v)
+
     def drift(self, q: P, v: Array, t: float, /) -> tuple[P, Array]:
         return self._one.drift(q, v, t)
 

@@ -151,6 +151,12 @@ class Product(Composite[dict[str, F]]):
     def force(self, q: dict[str, F], gradient: dict[str, F], /) -> Array:
         return self._join([g.force(q[k], gradient[k]) for k, g in self._each()])
 
+    def kinetic_energy(self, q: dict[str, F], v: Array, /) -> Array:
+        return np.asarray(sum(g.kinetic_energy(q[k], u) for k, g, u in self._split(v)))
+
+    def to_tangent(self, q: dict[str, F], v: Array, /) -> Array:
+        return self._join([g.to_tangent(q[k], u) for k, g, u in self._split(v)])
+
     def drift(
         self, q: dict[str, F], v: Array, t: float, /
     ) -> tuple[dict[str, F], Array]:
