@@ -71,7 +71,7 @@ def check_metric(metric: LeftInvariantMetric, /, *, rng: Seed = 0) -> None:
             "that a closed form holds for this inner product.",
         ):
             rate = derivative(lambda t: probe.place(group.translate(q, v, t)))
-            same(probe.field(metric.drift), (rate, ad_star(v, v)), DIFFERENCES)
+            same(probe.field(metric.drift, STEP), (rate, ad_star(v, v)), DIFFERENCES)
         with report.holds(
             "left invariance", "The drift must multiply q on the right, whatever q is."
         ):
@@ -174,7 +174,11 @@ def _check_geometry(report: Report, probe: Probe) -> None:
     with report.holds(
         "acceleration", "The drift must start to change the velocity at this rate."
     ):
-        same(geometry.acceleration(q, v), probe.field(geometry.drift)[1], DIFFERENCES)
+        same(
+            geometry.acceleration(q, v),
+            probe.field(geometry.drift, STEP)[1],
+            DIFFERENCES,
+        )
     with report.holds("force_rate", "It is the slope of force as only q moves."):
         slope = probe.slope(lambda moved: geometry.force(moved, gradient), q, v)
         same(geometry.force_rate(q, v, gradient), slope, DIFFERENCES)

@@ -154,21 +154,28 @@ def _check_compactness(
     group = plain.group
     with report.holds(
         "is_compact",
-        "A compact group has bounded subgroups, and a negative definite Killing form "
-        "makes a group compact.",
+        "A compact group has bounded subgroups and a Killing form that is negative off "
+        "the centre. If it has no centre, that form alone makes it compact.",
     ):
+        lengths = np.linalg.norm(entries(plain.basis, 1), axis=-1)
+        scales = np.outer(lengths, lengths)
+        negative = np.count_nonzero(
+            np.linalg.eigvalsh(plain.killing_form / scales) < -1e-6
+        )
+        finding = (
+            f"the Killing form is negative in {negative} of {group.dim} directions"
+        )
         if group.is_compact:
+            brackets = plain.structure_constants * lengths[:, None, None] / scales
+            rank = np.linalg.matrix_rank(brackets.reshape(-1, group.dim), tol=1e-6)
+            require(negative == rank, finding)
             near, far = (
                 np.abs(plain.exp(np.multiply.outer(np.linspace(0, end), v))).max()
                 for end in (30, 3000)
             )
             require(far < 10 * near, f"exp(t v) grows from {near:.3g} to {far:.3g}")
         else:
-            lengths = np.linalg.norm(entries(plain.basis, 1), axis=-1)
-            top = np.linalg.eigvalsh(plain.killing_form / np.outer(lengths, lengths))[
-                -1
-            ]
-            require(top > -1e-6, f"the Killing form is at most {top:.3g}")
+            require(negative < group.dim, finding)
     if group.is_compact:
         with report.holds(
             "Haar draws",

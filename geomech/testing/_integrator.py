@@ -136,9 +136,9 @@ def _check_steps(
         f"Hamilton's equations{where}",
         "The kicks must add up to one step, and so must the drifts; check their signs.",
     ):
-        rate, acceleration = probe.field(hamiltonian.drift)
+        rate, acceleration = probe.field(hamiltonian.drift, h)
         expected = rate, acceleration - hamiltonian.force(q)
-        same(probe.field(step), expected, DIFFERENCES)
+        same(probe.field(step, h), expected, DIFFERENCES)
     with report.holds(
         f"carried force and potential{where}",
         "A state must carry those of its own position, or None; integrate must give "

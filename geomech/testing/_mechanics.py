@@ -212,9 +212,11 @@ def _check_kinetic_part(
         "gives.",
     ):
         rate = geometry.velocity(q, hamiltonian.momentum(q, v))
-        found = probe.field(hamiltonian.drift)[0]
+        found = probe.field(hamiltonian.drift, t)[0]
         same(found, probe.slope(probe.place, q, rate), DIFFERENCES)
-        slope = derivative(lambda s: kinetic(*hamiltonian.drift(q, v.copy(), s)))
+        slope = derivative(
+            lambda s: kinetic(*hamiltonian.drift(q, v.copy(), s)), t / 150
+        )
         size = float(np.abs(kinetic(q, v)).max())
         same(slope, np.zeros(BATCH), DIFFERENCES, scale=size)
     check_flow(report, "drift", probe, hamiltonian.drift, t, order=2, symplectic=False)

@@ -64,11 +64,13 @@ class Probe:
         """The rate of change of a function of the position along ``v``."""
         return derivative(lambda t: function(self.geometry.drift(q, v.copy(), t)[0]))
 
-    def field(self, flow: Flow) -> tuple[Array, Array]:
-        """The rates at which a flow starts to change the features and the velocity."""
+    def field(self, flow: Flow, t: float) -> tuple[Array, Array]:
+        """The first rates of features and velocity, for a flow smooth up to ``t``."""
         return (
-            derivative(lambda t: self.place(flow(self.q, self.v.copy(), t)[0])),
-            derivative(lambda t: flow(self.q, self.v.copy(), t)[1]),
+            derivative(
+                lambda s: self.place(flow(self.q, self.v.copy(), s)[0]), t / 150
+            ),
+            derivative(lambda s: flow(self.q, self.v.copy(), s)[1], t / 150),
         )
 
     def basis(self, q: Any) -> Array:
