@@ -16,6 +16,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import geomech as gm
+from geomech import plotting
 
 # isort: split
 from geomstats.datasets.utils import load_cities
@@ -56,27 +57,19 @@ print(result.summary())
 # %%
 # The answer
 # ----------
-
-
-def degrees(points):
-    x, y, z = points.T
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arcsin(z))
-
-
-directions = result.draws["direction"].reshape(-1, 3)
-centre = gm.Sphere(2).mean(directions)
+directions = result.draws["direction"]
+x, y, z = centre = result.mean()["direction"]
 radius = np.degrees(np.quantile(np.arccos(directions @ centre), 0.95))
-longitude, latitude = degrees(centre)
+latitude, longitude = np.degrees([np.arcsin(z), np.arctan2(y, x)])
 print(f"Mean direction: {latitude:.0f} N, {longitude:.0f} E")
 print(f"95% of the posterior lies within {radius:.0f} degrees of it")
 
-figure, axes = plt.subplots(
-    figsize=(8, 4.8), subplot_kw={"projection": "mollweide"}, layout="constrained"
-)
-axes.scatter(*np.radians(degrees(directions)), s=3, alpha=0.3, label="posterior draws")
-axes.scatter(*np.radians(degrees(cities)), s=16, color="black", label="cities")
-axes.scatter(*np.radians(degrees(centre)), s=120, marker="*", label="posterior mean")
-axes.set(title="The mean direction of fifty large cities", xticklabels=[])
-axes.grid(alpha=0.4)
+# %%
+# The globe faces the mean, with north up. Cities on its far side are faint.
+figure, ax = plt.subplots(figsize=(6.4, 5.2), layout="constrained")
+plotting.sphere(directions, label="posterior draws", ax=ax)
+plotting.sphere(cities, color="black", label="cities", ax=ax)
+plotting.sphere(centre, marker="*", markersize=15, label="posterior mean", ax=ax)
+ax.set_title("The mean direction of fifty large cities")
 figure.legend(loc="outside lower center", ncols=3, frameon=False)
 plt.show()

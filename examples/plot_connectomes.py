@@ -17,6 +17,7 @@ import numpy as np
 from scipy.special import digamma, gammaln
 
 import geomech as gm
+from geomech import plotting
 
 # isort: split
 from geomstats.datasets.utils import load_connectomes
@@ -97,4 +98,14 @@ right.errorbar(
 )
 right.set(title="Pairs of networks", xlabel="pair, by rank", ylabel="covariance")
 right.legend(loc="lower right")
+plt.show()
+
+# %%
+# For the most correlated pair, each 2 x 2 block is an ellipse. The population is known
+# far better than any one person resembles it.
+pair = [rows[-1], columns[-1]]
+ax = plotting.ellipses(matrices[:, pair][:, :, pair], color="0.5", label="one person")
+plotting.ellipses(draws[:, pair][:, :, pair], color="C0", label="population", ax=ax)
+ax.set(xlabel=f"network {pair[0]}", ylabel=f"network {pair[1]}")
+ax.legend(loc="upper left")
 plt.show()
