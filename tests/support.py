@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from arviz_stats.base import array_stats
 
+import geomech as gm
+
 
 def assert_mean(series, exact, *, within, reference_error=0.0):
     """Hold the mean of a (chains, draws, ...) series to an exact value.
@@ -35,3 +37,31 @@ def trace(matrices):
 
 def transpose(matrices):
     return np.swapaxes(matrices, -1, -2)
+
+
+def draw(space, target, **options):
+    """Sample with many vectorized chains, which is the quickest way to many draws."""
+    usual = {"chains": 32, "draws": 400, "warmup": 150, "rng": 0, "vectorized": True}
+    return gm.sample(space, target, **usual | options)
+
+
+def fisher_trace(concentration, power=1):
+    """E (tr R)^power on SO(3) under exp(concentration * tr R), by quadrature."""
+    angle = np.linspace(0, min(np.pi, 12 / np.sqrt(concentration + 1e-9)), 20_001)
+    deficit = 4 * np.sin(angle / 2) ** 2
+    weight = deficit * np.exp(-concentration * deficit)
+    return np.trapezoid(weight * (3 - deficit) ** power) / np.trapezoid(weight)
+
+
+def fisher(concentration):
+    """The target and gradient of that density, as keywords for ``draw``."""
+    return {
+        "target": lambda q: concentration * trace(q),
+        "gradient": lambda q: concentration * np.eye(3),
+    }
+
+
+both_kernels = pytest.mark.parametrize(
+    "kernel", [gm.HMC(), gm.NUTS()], ids=["HMC", "NUTS"]
+)
+short_runs = pytest.mark.filterwarnings("ignore::geomech.SamplingWarning")

@@ -86,5 +86,8 @@ class InnerProduct:
 
 
 def _times(rows: Array, factor: Array) -> Array:
-    result: Array = rows * factor if factor.ndim == 1 else rows @ factor
-    return result
+    if factor.ndim == 1:
+        return rows * factor
+    # On two axes, dot reaches BLAS with less ado than matmul.
+    product: Array = np.dot(rows, factor) if rows.ndim == 2 else rows @ factor
+    return product

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from geomech._kernels import narrow
 from geomech._kernels.jit import Array, kernel, stack, stacks
 
 _INVERSE_FACTORIALS = np.array([1 / math.factorial(k) for k in range(16)])
@@ -24,7 +25,8 @@ def times_exp(q: Array, x: Array, t: float) -> Array:
     dtype = np.result_type(q, x, float)
     q, x, batch = stacks(q.astype(dtype, copy=False), 2, x.astype(dtype, copy=False), 2)
     out = np.empty_like(q)
-    _times_exp(q, x, float(t), out, np.empty((WORK + 2, *x.shape[1:]), dtype))
+    routine = _narrow_times_exp if _is_narrow(x) else _times_exp
+    routine(q, x, float(t), out, np.empty((7, *x.shape[1:]), dtype))
     return out.reshape(batch + q.shape[1:])
 
 
@@ -32,7 +34,10 @@ def adjoint_times(a: Array, b: Array) -> Array:
     """``a^H @ b`` for square matrices of one type."""
     a, b, batch = stacks(a, 2, b, 2)
     out = np.empty_like(a)
-    _adjoint_times(a, b, out, np.empty(a.shape[1:], a.dtype))
+    if _is_narrow(a):
+        _narrow_adjoint_times(a, b, out)
+    else:
+        _adjoint_times(a, b, out, np.empty(a.shape[1:], a.dtype))
     return out.reshape(batch + a.shape[1:])
 
 
@@ -42,6 +47,29 @@ def reunitarise(q: Array) -> Array:
     out = np.empty_like(matrices)
     _reunitarise(matrices, out)
     return out.reshape(q.shape)
+
+
+def _is_narrow(x: Array) -> bool:
+    """Whether register tiles beat BLAS, which they do by two to three times."""
+    return x.dtype.kind == "f" and 2 <= x.shape[-1] <= 32
+
+
+@kernel
+def _narrow_times_exp(q: Array, x: Array, t: float, out: Array, work: Array) -> None:
+    scaled, factor = work[5], work[6]
+    entries = scaled.ravel()
+    for b in range(len(q)):
+        given = x[b].ravel()
+        for i in range(len(given)):
+            entries[i] = t * given[i]
+        narrow.exponentiate(scaled, factor, work)
+        narrow.multiply(q[b], factor, out[b])
+
+
+@kernel
+def _narrow_adjoint_times(a: Array, b: Array, out: Array) -> None:
+    for m in range(len(a)):
+        narrow.overlap(a[m], b[m], out[m])
 
 
 @kernel

@@ -7,7 +7,6 @@ tr(gradient^T q xi_i), for stacks along one axis.
 import math
 
 from geomech._kernels.jit import Array, inlined, kernel
-from geomech._kernels.matrices import WORK, exp_into, multiply_into
 
 Vector = tuple[float, float, float]
 
@@ -99,32 +98,23 @@ def so3_pullback(q: Array, gradient: Array, out: Array) -> None:
 
 
 @kernel
-def son_translate(q: Array, v: Array, t: float, out: Array, work: Array) -> None:
+def son_hat(v: Array, out: Array) -> None:
     """For n >= 4, where coordinates run along the rows of the upper triangle."""
-    n = q.shape[1]
-    x, factor = work[WORK], work[WORK + 1]
-    for b in range(len(q)):
+    for b in range(len(v)):
         k = 0
-        for i in range(n):
-            x[i, i] = 0.0
-            for j in range(i + 1, n):
-                x[i, j], x[j, i] = t * v[b, k], -t * v[b, k]
+        for i in range(out.shape[1]):
+            out[b, i, i] = 0.0
+            for j in range(i + 1, out.shape[1]):
+                out[b, i, j], out[b, j, i] = v[b, k], -v[b, k]
                 k += 1
-        exp_into(x, factor, work)
-        multiply_into(q[b], factor, out[b])
 
 
 @kernel
-def son_pullback(q: Array, gradient: Array, out: Array, work: Array) -> None:
-    n = q.shape[1]
-    left, product = work[0], work[1]
-    for b in range(len(q)):
-        for i in range(n):
-            for j in range(n):
-                left[i, j] = q[b, j, i]
-        multiply_into(left, gradient[b], product)
+def son_pair(x: Array, out: Array) -> None:
+    """tr(x^T xi_i), in the same basis."""
+    for b in range(len(x)):
         k = 0
-        for i in range(n):
-            for j in range(i + 1, n):
-                out[b, k] = product[i, j] - product[j, i]
+        for i in range(x.shape[1]):
+            for j in range(i + 1, x.shape[1]):
+                out[b, k] = x[b, i, j] - x[b, j, i]
                 k += 1

@@ -117,7 +117,10 @@ class LieGroup(ArraySpace):
 
     def maurer_cartan(self, q: Array, tangent: Array, /) -> Array:
         r"""The coordinates of :math:`q^{-1} \dot q`; undoes :meth:`tangent`."""
-        dual = np.linalg.pinv(self._frame(q)).swapaxes(-1, -2)
+        frame = self._frame(q)
+        finite = np.isfinite(frame).all(axis=(-2, -1), keepdims=True)
+        dual = np.linalg.pinv(np.where(finite, frame, 0.0)).swapaxes(-1, -2)
+        dual = np.where(finite, dual, np.nan)
         return matvec(dual, real_view(self.as_points(tangent), len(self.shape)))
 
     def pullback(self, q: Array, gradient: Array, /) -> Array:
@@ -212,8 +215,9 @@ class LieGroup(ArraySpace):
         return derivative(lambda t: self.exp(t * np.eye(self.dim)))
 
     def _make_structure_constants(self) -> Array:
-        ads = derivative(lambda t: self.Ad(self.exp(t * np.eye(self.dim))), 1e-2)
-        return ads.swapaxes(0, 1)
+        lengths = np.sqrt(self._frobenius_diagonal)
+        ads = derivative(lambda t: self.Ad(self.exp(t * np.diag(1 / lengths))), 1e-2)
+        return np.asarray(ads.swapaxes(0, 1) * lengths[:, None])
 
     @cached_property
     def _dual_basis(self) -> Array:

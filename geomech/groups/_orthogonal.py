@@ -12,7 +12,7 @@ from geomech import _geomstats
 from geomech._core.arrays import Array, Shape, haar_frames
 from geomech._core.validation import as_count
 from geomech._kernels import rotations
-from geomech._kernels.matrices import WORK
+from geomech._kernels.jit import stack as as_stack
 from geomech.groups._matrix import ClassicalGroup
 
 
@@ -47,16 +47,15 @@ class SO(ClassicalGroup):
         return _geomstats.build("SpecialOrthogonal", self.n)
 
     def hat(self, v: Array, /) -> Array:
+        if self.n <= 3:
+            return super().hat(v)
         v = self._coordinates(v)
-        rows, columns = self._positive_entries
-        x = np.zeros(v.shape[:-1] + self.shape)
-        x[..., rows, columns], x[..., columns, rows] = v, -v
-        return x
+        out = np.empty(v.shape[:-1] + self.shape)
+        rotations.son_hat(as_stack(v, 1), as_stack(out, 2))
+        return out
 
     def vee(self, x: Array, /) -> Array:
-        x = self.as_points(x, name="The algebra element")
-        rows, columns = self._positive_entries
-        return np.asarray((x[..., rows, columns] - x[..., columns, rows]) / 2)
+        return self._pair(self.as_points(x, name="The algebra element")) / 2
 
     def random_start(self, size: Shape, rng: np.random.Generator, /) -> Array:
         q = haar_frames(rng.standard_normal(size + self.shape))
@@ -78,27 +77,19 @@ class SO(ClassicalGroup):
         return np.asarray(Rotation.from_quat(centre).as_matrix())
 
     @property
-    def _translate_kernel(self) -> Callable[[Array, Array, float, Array], None]:
-        if self.n > 3:
-            work = np.empty((WORK + 2, self.n, self.n))
-            return lambda q, v, t, out: rotations.son_translate(q, v, t, out, work)
-        return rotations.so3_translate if self.n == 3 else rotations.so2_translate
+    def _translate_kernel(self) -> Callable[[Array, Array, float, Array], None] | None:
+        return {2: rotations.so2_translate, 3: rotations.so3_translate}.get(self.n)
 
     @property
-    def _pullback_kernel(self) -> Callable[[Array, Array, Array], None]:
-        if self.n > 3:
-            work = np.empty((2, self.n, self.n))
-            return lambda q, g, out: rotations.son_pullback(q, g, out, work)
-        return rotations.so3_pullback if self.n == 3 else rotations.so2_pullback
+    def _pullback_kernel(self) -> Callable[[Array, Array, Array], None] | None:
+        return {2: rotations.so2_pullback, 3: rotations.so3_pullback}.get(self.n)
 
-    @cached_property
-    def _positive_entries(self) -> tuple[Array, Array]:
-        if self.n > 3:
-            rows, columns = np.triu_indices(self.n, 1)
-            return rows, columns
-        if self.n == 3:
-            return np.array([2, 0, 1]), np.array([1, 2, 0])
-        return np.array([1]), np.array([0])
+    def _pair(self, x: Array) -> Array:
+        if self.n <= 3:
+            return super()._pair(x)
+        out = np.empty((*x.shape[:-2], self.dim))
+        rotations.son_pair(as_stack(x, 2), as_stack(out, 1))
+        return out
 
     @cached_property
     def _frobenius(self) -> Array:

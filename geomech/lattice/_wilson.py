@@ -7,7 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
-from geomech._core.arrays import Array, Shape, adjoint, flatten
+from geomech._core.arrays import Array, Shape, adjoint, expand, flatten, largest
 from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.space import Space
 from geomech._core.validation import Seed, as_count, as_real, as_shape
@@ -21,7 +21,7 @@ from geomech.spaces import Power
 class WilsonAction(Potential[Array]):
     r"""The plaquette action of a gauge field on a periodic lattice.
 
-    .. math:: V = \beta \sum_p \left(1 - \operatorname{Re}\operatorname{tr} U_p / N\right)
+    .. math:: V = \beta \sum_p (1 - \operatorname{Re}\operatorname{tr} U_p / N)
 
     Links have shape ``(..., *shape, len(shape), N, N)``. ``links[x][mu]`` joins site
     ``x`` to its neighbour along axis ``mu``, and
@@ -98,7 +98,8 @@ class WilsonAction(Potential[Array]):
 
     def hessian_vector(self, q: Array, direction: Array, /) -> Array:
         # The gradient is a cubic in the links, so this five-point rule is exact.
-        h = 1 / max(np.abs(direction).max(), 1e-100)
+        size = largest(direction, len(self.shape) + 3)
+        h = expand(np.asarray(1 / np.maximum(size, 1e-100)), direction)
         near, far = (
             self.gradient(q + t * direction) - self.gradient(q - t * direction)
             for t in (h / 2, h)

@@ -129,7 +129,7 @@ class LeftInvariantMetric(GroupGeometry):
 
         Parameters
         ----------
-        q : ndarray, shape (..., *group.shape)
+        q : ndarray, shape ``(..., *group.shape)``
             The starting points, which are not projected onto the group.
         v : ndarray, shape (..., dim)
             The starting velocities, in ``group.basis`` coordinates.

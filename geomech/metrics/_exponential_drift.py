@@ -4,6 +4,7 @@ import numpy as np
 
 from geomech._core.arrays import Array
 from geomech._core.geometry import FREE, Layout
+from geomech._kernels.normal import standard_normal
 from geomech.groups import LieGroup
 from geomech.metrics._group_geometry import GroupGeometry
 
@@ -34,7 +35,7 @@ class ExponentialDrift(GroupGeometry):
         return self.group.pullback(q, gradient)
 
     def random_velocity(self, q: Array, rng: np.random.Generator, /) -> Array:
-        return rng.standard_normal(self.group.batch_shape(q) + self.velocity_shape)
+        return standard_normal(rng, self.group.batch_shape(q) + self.velocity_shape)
 
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
         return self.group.translate(q, v, t), v

@@ -7,6 +7,7 @@ from geomech._core.arrays import Array, fingerprint
 from geomech._core.errors import GeomechTypeError
 from geomech._core.geometry import Geometry, Layout
 from geomech._core.inner_product import InnerProduct
+from geomech._kernels.normal import standard_normal
 from geomech.groups import LieGroup, MatrixLieGroup
 
 
@@ -56,7 +57,7 @@ class GroupGeometry(Geometry[Array]):
 
     def random_velocity(self, q: Array, rng: np.random.Generator, /) -> Array:
         shape = self.group.batch_shape(q) + self.velocity_shape
-        return self._inner.colour(rng.standard_normal(shape))
+        return self._inner.colour(standard_normal(rng, shape))
 
     def restore(self, q: Array, /) -> Array:
         return self.group.restore(q)

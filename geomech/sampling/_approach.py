@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from geomech._core.arrays import Array, expand
+from geomech._core.arrays import Array
+from geomech._kernels.transitions import ACCEPTANCE
 from geomech.integrators import Leapfrog
 from geomech.mechanics import Hamiltonian
+from geomech.sampling._descent import descend
 from geomech.sampling._hmc import propose
 from geomech.sampling._kernel import Chains, Dynamics
 from geomech.sampling._mass import Mass
@@ -38,35 +40,30 @@ class Approach:
             for _ in range(4):
                 if self._refit() < 30:
                     break
-            self._settle()
-        for _ in range(8):
-            dynamics = Dynamics(self.probing.hamiltonian(self.mass), _LEAPFROG)
-            self.chains = propose(dynamics, self.chains, self.step_size, 2, self.rng)[0]
-            change, before = self._refit(), self.chains
-            self._descend(self.probing.far)
-            if self.chains is before and change < 30:
+            # Fresh velocities could throw a chain that is still high up out of the
+            # basin that the user chose, so it first goes all the way down.
+            self._descend(0.1, stiffening=10)
+        for _ in range(10):
+            self.chains = self._propose(self.chains, self.step_size, 2)[0]
+            change = self._refit()
+            if not self._descend(self.probing.far / 2, stiffening=300) and change < 30:
                 break
 
-    def _settle(self) -> None:
-        """Follow a start that the user chose to the bottom of its basin.
-
-        Fresh velocities could throw a chain out while it is still high up. The move is
-        undone if it was no great fall, or ended somewhere much stiffer.
-        """
-        before, step_size = self.chains, self.step_size
-        self._descend(0.1)
-        if self.step_size < step_size / 10:
-            self.chains, self.step_size = before, step_size
-        else:
-            fell = before.potential - self.chains.potential > self.probing.far
-            self.chains = before.updated(fell, self.chains)
-
-    def _descend(self, enough: float) -> None:
+    def _descend(self, enough: float, *, stiffening: float) -> bool:
+        """Descend, unless that is no great fall or needs steps so many times finer."""
         before, hamiltonian = self.chains, self.probing.hamiltonian(self.mass)
-        longest = np.inf if self.mass is None else 2.0
-        self.chains = descend(hamiltonian, before, self.step_size, enough, longest)
-        if self.chains is not before:
+        after = descend(hamiltonian, before, self.step_size, enough)
+        fell = before.potential - after.potential > self.probing.far
+        if fell.any():
+            stats = self._propose(after, self.step_size / stiffening, 1)[1]
+            fell &= stats[ACCEPTANCE] > 0.1
+            self.chains = before.updated(fell, after)
             self._search(self.step_size)
+        return bool(fell.any())
+
+    def _propose(self, chains: Chains, size: float, steps: int) -> tuple[Chains, Array]:
+        dynamics = Dynamics(self.probing.hamiltonian(self.mass), _LEAPFROG)
+        return propose(dynamics, chains, size, steps, self.rng)
 
     def _refit(self) -> float:
         if self.mass is None:
@@ -85,60 +82,14 @@ class Approach:
         )
 
 
-def descend(
-    hamiltonian: Hamiltonian[Any],
-    chains: Chains,
-    step_size: float,
-    enough: float,
-    longest: float,
-) -> Chains:
-    """Gradient descent with momentum, at a rate of each chain's own up to ``longest``.
-
-    A chain stops once a step could gain less than ``enough``. If none moves, the very
-    same object is returned.
-    """
-    start, q = chains, chains.position
-    force = hamiltonian.force(q) if chains.force is None else chains.force
-    chains = still = Chains(q, chains.potential, force)
-    slope = 2 * hamiltonian.kinetic_energy(q, force)
-    rate: Array = np.minimum(np.maximum(2 * enough / slope, step_size**2), longest)
-    carried, gained = np.zeros_like(force), np.zeros_like(slope)
-    for _ in range(100):
-        active = np.flatnonzero((rate * slope + gained > enough) & (rate < np.inf))
-        if not len(active):
-            break
-        old = chains.take(active)
-        assert old.force is not None
-        v = 0.9 * carried[active] - expand(rate[active], old.force) * old.force
-        q, v = hamiltonian.drift(old.position, v, 1.0)
-        potential, force = hamiltonian.potential_and_force(q)
-        steepness = 2 * hamiltonian.kinetic_energy(q, force)
-        gain = old.potential - potential
-        better = (gain > rate[active] * slope[active] / 3) & (gain + steepness < np.inf)
-        if len(moved := np.flatnonzero(better)):
-            new = Chains(q, potential, force).take(moved)
-            chains = chains.overwritten(active[moved], new)
-            slope[active[moved]] = steepness[moved]
-        # After a failure the momentum is dropped, and the rate cut if there was none.
-        setback = np.where(gained[active] > 0, 0.7, 0.25)
-        rate[active] = np.minimum(
-            rate[active] * np.where(better, 1.3, setback), longest
-        )
-        carried[active] = np.where(expand(better, v), v, 0.0)
-        gained[active] = np.where(better, gain, 0.0)
-    return start if chains is still else chains
-
-
 def rescue(
     hamiltonian: Hamiltonian[Any],
     chains: Chains,
     step_size: float,
-    far: float,
     rng: np.random.Generator,
 ) -> Chains:
-    """Move chains that the pooled step size cannot: by descent, then by finer steps."""
-    chains = descend(hamiltonian, chains, step_size, far, np.inf)
-    for shrink in (64, 16, 4):
-        dynamics = Dynamics(hamiltonian, _LEAPFROG)
+    """Give finer steps to chains that the pooled step size cannot move."""
+    dynamics = Dynamics(hamiltonian, _LEAPFROG)
+    for shrink in (1024, 64, 16, 4):
         chains = propose(dynamics, chains, step_size / shrink, 3, rng)[0]
     return chains

@@ -61,8 +61,8 @@ def _mixing(variables: list[Variable], compact: bool) -> Iterator[str]:
     if not candidates or (len(variables) > 1 and candidates[0][0].name == "lp"):
         if len(variables) > 1:
             yield (
-                "The chains are stuck: no draw differs from the start. Check that the "
-                "density is smooth and proper, and leave step_size to be tuned."
+                "The chains are stuck: all draws are the same. Leave step_size to be "
+                "tuned, and check that the target is smooth and not improper."
             )
         return
     candidates.sort(key=lambda pair: -pair[0].screen[0][pair[1]])

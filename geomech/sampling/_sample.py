@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from typing import Any, Literal, TypeAlias, Unpack, overload
+from typing import Any, Literal, Protocol, TypeAlias, Unpack, overload
 
 from numpy.typing import ArrayLike
 
@@ -23,6 +23,12 @@ from geomech.sampling._target import target_hamiltonian
 from geomech.spaces._resolve import sampling_geometry
 
 Target: TypeAlias = Callable[[P], object] | Potential[P]
+
+
+class _Manifold(Protocol):
+    """A geomstats manifold. Were it ``object``, a product would match it too."""
+
+    def belongs(self, point: Any, /) -> Any: ...
 
 
 class _Keywords(RunOptions, total=False):
@@ -55,7 +61,7 @@ def sample(
 
 @overload
 def sample(
-    space: object,
+    space: _Manifold,
     target: Target[Array],
     *,
     keep_draws: Literal[True] = True,
@@ -114,7 +120,7 @@ def sample(
     kernel : HMC or NUTS, optional
         By default ``HMC()``.
     integrator : SymplecticIntegrator, optional
-        By default ``Leapfrog()``.
+        By default ``BCSS(2)``, whose step takes two gradients.
     draws : int
         The draws to keep from each chain.
     warmup : int

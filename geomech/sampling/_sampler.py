@@ -18,7 +18,7 @@ from geomech._core.validation import (
     as_generator,
     require_memory,
 )
-from geomech.integrators import Leapfrog, SymplecticIntegrator
+from geomech.integrators import BCSS, SymplecticIntegrator
 from geomech.mechanics import Hamiltonian
 from geomech.sampling import _preparation
 from geomech.sampling._batch import Plan, Snapshot
@@ -48,7 +48,7 @@ class Sampler(Generic[P]):
     kernel : HMC or NUTS, optional
         By default ``HMC()``.
     integrator : SymplecticIntegrator, optional
-        By default ``Leapfrog()``.
+        By default ``BCSS(2)``, whose step takes two gradients.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Sampler(Generic[P]):
     ) -> None:
         self.hamiltonian = hamiltonian
         self.kernel = HMC() if kernel is None else kernel
-        self.integrator = Leapfrog() if integrator is None else integrator
+        self.integrator = BCSS(2) if integrator is None else integrator
         for name, kinds, example in (
             ("hamiltonian", Hamiltonian, "NaturalHamiltonian(metric, potential)"),
             ("kernel", (HMC, NUTS), "HMC() or geomech.NUTS()"),

@@ -36,7 +36,7 @@ class Variable:
         """The chosen flat entries, with axes (chains, draws, entries)."""
         size = int(np.prod(self.shape)) * self.draws // thin
         step = max(2**22 // max(size, 1), 1)  # chains at a time, to bound memory
-        index = np.unravel_index(entries, self.shape or (1,))
+        index: Any = np.unravel_index(entries, self.shape or (1,))
         parts = []
         for first in range(0, self.chains, step):
             values = self.read(np.s_[first : first + step, ::thin])

@@ -23,7 +23,6 @@ from geomech.sampling._probing import Probing
 _WINDOW_ENDS = (0.04, 0.08, 0.14, 0.22, 0.34, 0.52, 0.8)
 _ARRIVAL = 0.15  # the share of warm-up in which chains may still be falling
 _SURVEYED = 64  # trajectories that a window's survey should have
-_BLOW_UP = 8.0  # the weight against the step size of an energy error above ten
 _LEAPFROG = Leapfrog()
 
 
@@ -75,17 +74,17 @@ class Warmup:
             position, *probing.hamiltonian(None).potential_and_force(position)
         )
         step_size = self._kernel.step_size or 1.0
-        if self._adapts and len(self._ends) > 1:
-            mass = probing.first_mass() if self._learns else None
-            approach = Approach(probing, chains, mass, rng)
+        approaches = self._adapts and self._learns and len(self._ends) > 1
+        if approaches:
+            approach = Approach(probing, chains, probing.first_mass(), rng)
             del chains
             approach.run(keep_basin=given)
             chains, mass, step_size = approach.chains, approach.mass, approach.step_size
         duration = 3 * step_size
-        if self._adapts and not self._arrival:
-            step_size = probing.step_size(
-                chains, mass, self._integrator, step_size, rng
-            )
+        if self._adapts and not (approaches and self._arrival):
+            integrator = self.dynamics(mass, 0).integrator
+            step_size = probing.step_size(chains, mass, integrator, step_size, rng)
+            duration = 3 * step_size / integrator.cost
         return self._open(Progress(chains, Tuning(step_size, duration), mass), 0)
 
     def step(self, old: Progress, iteration: int, rng: np.random.Generator) -> Progress:
@@ -97,11 +96,9 @@ class Warmup:
             failed = stats[rows.ACCEPTANCE] < 0.02
             notes["failures"] = (notes["failures"] + 1) * failed
             if done <= self._ends[-1] and (stuck := notes["failures"] >= 3).any():
-                index, far = np.flatnonzero(stuck), self._probing.far
+                index = np.flatnonzero(stuck)
                 behind = chains.take(index)
-                behind = rescue(
-                    dynamics.hamiltonian, behind, tuning.step_size, far, rng
-                )
+                behind = rescue(dynamics.hamiltonian, behind, tuning.step_size, rng)
                 chains = chains.overwritten(index, behind)
                 if 2 * len(index) < len(stuck):  # a few must not slow the rest
                     stats = stats[:, ~stuck]
@@ -139,16 +136,8 @@ class Warmup:
         dynamics: Dynamics,
         done: int,
     ) -> Tuning:
-        """Stochastic approximation whose gain falls each time the error changes sign.
-
-        Large energy errors count extra, since they come before divergences.
-        """
-        acceptance = stats[rows.ACCEPTANCE]
-        blown = np.maximum(stats[rows.DIVERGING], acceptance < math.exp(-10))
-        total = acceptance.sum() - _BLOW_UP * (blown - stats[rows.NON_FINITE]).sum()
-        error = float(total) / len(acceptance) - self._kernel._target(
-            dynamics.integrator
-        )
+        """Stochastic approximation whose gain falls each time the error changes sign."""
+        error = _slack(stats, self._kernel, dynamics.integrator)
         turns, previous = notes["turns"].tolist()
         turns += error * previous < 0
         notes["turns"] = np.array([turns, error])
@@ -157,7 +146,7 @@ class Warmup:
         if (
             self._kernel._tunes_duration
         ):  # beyond one step a trajectory, it has no effect
-            step_size = min(step_size, 4 * tuning.duration)
+            step_size = min(step_size, 2 * tuning.duration)
         step_size = max(step_size, 1e-100)
         if 3 * done > 2 * self._ends[-1] + self._length:
             notes["average"] = notes["average"] + np.array([math.log(step_size), 1])
@@ -207,7 +196,7 @@ class Warmup:
             best = _duration.best_duration(
                 notes["surveys"], notes["grid"], tuning.step_size, cost
             )
-            duration, jitter = best or (tuning.step_size, tuning.jitter)
+            duration, jitter = best or (tuning.duration / 8, tuning.jitter)
             tuning = replace(tuning, duration=duration, jitter=jitter)
         change = 1.0
         if mass is not None:
@@ -227,3 +216,19 @@ class Warmup:
         if count:
             tuning = replace(tuning, step_size=math.exp(total / count))
         return Progress(state.chains, tuning, state.mass)
+
+
+def _slack(stats: Array, kernel: Kernel, integrator: SymplecticIntegrator) -> float:
+    """The acceptance beyond its target, corrected; warm-up steers it to zero."""
+    acceptance, steps = stats[rows.ACCEPTANCE], stats[rows.STEPS]
+    outside = stats[rows.NON_FINITE] > 0
+    # Large energy errors come before divergences, so they count extra.
+    blown = ((stats[rows.DIVERGING] > 0) | (acceptance < math.exp(-10))) & ~outside
+    slack = acceptance - kernel._target(integrator) - 8 * blown
+    if len(stats) > rows.DEPTH:
+        # A path that turns in one step jumps half a period, and its energy mixes badly.
+        slack -= 0.3 * (steps == 1)
+    if kernel._tunes_duration:
+        # Finer steps do not keep a long path from the edge of the support.
+        slack = np.where(outside, -0.02 - 2 / steps**2, slack)
+    return float(slack.mean())

@@ -13,6 +13,7 @@ from geomech._core.arrays import (
     polar_factor,
 )
 from geomech._kernels import frames, spheres
+from geomech._kernels.normal import standard_normal
 from geomech.groups import SO
 from geomech.spaces._embedded import EmbeddedSpace
 
@@ -77,7 +78,7 @@ class FrameSpace(EmbeddedSpace):
         return self._subtract(q, v, 0.5 if self._weight else 1.0)
 
     def random_velocity(self, q: Array, rng: np.random.Generator, /) -> Array:
-        return self._subtract(q, rng.standard_normal(np.shape(q)), self._colouring)
+        return self._subtract(q, standard_normal(rng, np.shape(q)), self._colouring)
 
     def kinetic_energy(self, q: Array, v: Array, /) -> Array:
         q, v, batch = self._stacks(q, v)

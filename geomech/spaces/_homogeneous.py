@@ -206,7 +206,7 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
         return np.asarray(noise @ self.complement)
 
     def acceleration(self, q: Array, v: Array, /) -> Array:
-        if self.drift_order is None:
+        if self.is_naturally_reductive:
             return np.zeros_like(v)
         return self._reduction.metric.ad_star(v, v)
 

@@ -11,6 +11,7 @@ from geomech import _geomstats
 from geomech._core.arrays import Array, Shape
 from geomech._core.validation import as_count
 from geomech._kernels import spheres
+from geomech._kernels.normal import standard_normal
 from geomech._kernels.vectors import dot
 from geomech.groups import Lorentz
 from geomech.spaces._embedded import EmbeddedSpace
@@ -105,7 +106,7 @@ class Hyperbolic(EmbeddedSpace):
         return self._apply(spheres.hyperboloid_raise, q, momentum)
 
     def random_velocity(self, q: Array, rng: np.random.Generator, /) -> Array:
-        noise = rng.standard_normal(np.shape(q))
+        noise = standard_normal(rng, np.shape(q))
         return self._apply(spheres.hyperboloid_boost, q, noise)
 
     def kinetic_energy(self, q: Array, v: Array, /) -> Array:

@@ -11,6 +11,7 @@ from geomech import _geomstats
 from geomech._core.arrays import Array, Shape, adjoint, largest
 from geomech._core.validation import as_count
 from geomech._kernels import matrices, positive
+from geomech._kernels.normal import standard_normal
 from geomech.groups import GL
 from geomech.spaces._embedded import EmbeddedSpace
 
@@ -98,7 +99,7 @@ class SPD(EmbeddedSpace):
         return self._apply(positive.raise_index, q, momentum)
 
     def random_velocity(self, q: Array, rng: np.random.Generator, /) -> Array:
-        return self._apply(positive.colour, q, rng.standard_normal(np.shape(q)))
+        return self._apply(positive.colour, q, standard_normal(rng, np.shape(q)))
 
     def kinetic_energy(self, q: Array, v: Array, /) -> Array:
         q, v, batch = self._stacks(q, v)

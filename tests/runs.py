@@ -1,0 +1,58 @@
+"""One small run with every kind of state, shared by the tests of long runs."""
+
+import numpy as np
+
+import geomech as gm
+
+SPACE = gm.Product(link=gm.SU(2), axis=gm.Sphere(2), size=gm.Positive(1))
+OPTIONS = {
+    "reference": "lebesgue",
+    "vectorized": True,
+    "chains": 3,
+    "batch_size": 2,
+    "warmup": 40,
+    "draws": 30,
+    "thin": 2,
+    "rng": 7,
+}
+
+
+def run(hook=lambda: None, strength=2.0, space=SPACE, **options):
+    """Sample, calling ``hook`` at each evaluation of the density."""
+
+    def log_density(q):
+        hook()
+        size = q["size"][:, 0]
+        link = q["link"][:, 0, 0].real
+        return strength * link + 3 * q["axis"][:, 2] + 4 * np.log(size) - size
+
+    def gradient(q):
+        link, size = strength * np.diag([1.0, 0]), 4 / q["size"] - 1
+        return {"link": link, "axis": np.array([0, 0, 3.0]), "size": size}
+
+    observables = {"corner": lambda q: q["link"][:, 0, 1]}
+    options = OPTIONS | {"observables": observables} | options
+    return gm.sample(space, log_density, gradient=gradient, **options)
+
+
+class Counter:
+    """A hook that counts its calls, and at one of them does something."""
+
+    def __init__(self, at=None, error=None):
+        self.calls, self._at, self._error = 0, at, error
+
+    def __call__(self):
+        self.calls += 1
+        if self.calls == self._at:
+            raise self._error
+
+
+def assert_same(found, expected, draws=None):
+    """Bit for bit; with ``draws``, against only the first so many."""
+    for field in ("draws", "stats", "observables"):
+        first, second = getattr(found, field), getattr(expected, field)
+        assert list(first) == list(second)
+        for key in first:
+            np.testing.assert_array_equal(
+                first[key], second[key][:, :draws], strict=True
+            )
