@@ -60,6 +60,31 @@ def metropolis(
 
 
 @kernel
+def overrelax(
+    old: Array, fresh: Array, shape: float, normal: Array, uniform: Array, v: Array
+) -> None:
+    """Give fresh velocities kinetic energies that oppose the ``old`` ones.
+
+    Kinetic energy is Gamma(``shape``), so its cube root is nearly normal (Wilson and
+    Hilferty). A reflection with noise is proposed there and corrected by Metropolis'
+    test, so the move is exact. One time in ten the fresh energy stays, which lets a
+    chain shed any excess. ``fresh`` and the rows of ``v`` are rescaled in place.
+    """
+    centre, variance = 1 - 1 / (9 * shape), 1 / (9 * shape)
+    for c in range(len(old)):
+        if uniform[0, c] < 0.1 or not (0 < old[c] < math.inf and fresh[c] > 0):
+            continue
+        x = (old[c] / shape) ** (1 / 3)
+        y = centre - 0.8 * (x - centre) + 0.6 * math.sqrt(variance) * normal[c]
+        exact = (3 * shape - 1) * math.log(y / x) - shape * (y**3 - x**3)
+        assumed = ((x - centre) ** 2 - (y - centre) ** 2) / (2 * variance)
+        energy = shape * y**3 if uniform[1, c] < math.exp(exact - assumed) else old[c]
+        factor, fresh[c] = math.sqrt(energy / fresh[c]), energy
+        for i in range(v.shape[1]):
+            v[c, i] *= factor
+
+
+@kernel
 def goes_on(
     first: Array,
     middle_left: Array,

@@ -44,7 +44,11 @@ class Snapshot:
         values = {"iteration": self.iteration, "unrestored": self.unrestored}
         arrays = dict(tree.named_leaves(chains.position, "position"))
         arrays |= dict(tree.named_leaves(progress.notes, "notes"))
-        optional = {"force": chains.force, "skipped": self.skipped}
+        optional = {
+            "force": chains.force,
+            "kinetic": chains.kinetic,
+            "skipped": self.skipped,
+        }
         if (mass := progress.mass) is not None:
             optional |= {"diagonal": mass.diagonal, "index": mass.index}
             optional |= {"dense": mass.dense}
@@ -57,7 +61,9 @@ class Snapshot:
         cls, values: dict[str, Any], arrays: dict[str, Array], spec: Any
     ) -> "Snapshot":
         position = tree.from_named_leaves(spec, arrays, "position")
-        chains = Chains(position, arrays["potential"], arrays.get("force"))
+        chains = Chains(
+            position, arrays["potential"], arrays.get("force"), arrays.get("kinetic")
+        )
         mass = None
         if "diagonal" in arrays:
             mass = Mass(arrays["diagonal"], arrays["index"], arrays["dense"])
@@ -132,6 +138,11 @@ class Batch:
                     chains, stats = plan.kernel._transition(
                         dynamics, progress.chains, progress.tuning, rng
                     )
+                    if plan.tuner.overrelaxes:
+                        kinetic = stats[rows.ENERGY] - chains.potential
+                        chains = Chains(
+                            chains.position, chains.potential, chains.force, kinetic
+                        )
                     progress = Progress(chains, progress.tuning, progress.mass)
                     unrestored = old.unrestored + float(stats[rows.STEPS, 0])
                     if old.skipped is not None:

@@ -23,9 +23,23 @@ _SOFTEST = 1e-4  # one update may shrink the mass by at most this factor
 PROBES = 64  # enough for one estimate, unless the mass is large and dense
 
 
+def lightness(layout: Layout) -> Array:
+    """The share of its curvature that each entry takes as its mass.
+
+    The largest block sets the step size, which leaves the small ones room to move
+    faster. They need it: coupling to a large block makes them wider than their own
+    curvature says. The free coordinates count as one block.
+    """
+    sizes = np.bincount(layout.block - FREE)
+    return np.asarray(
+        np.maximum((sizes / sizes.max()) ** (1 / 6), 0.4)[layout.block - FREE]
+    )
+
+
 def probe(
     base: Hamiltonian[Any],
     mass: Mass,
+    lightness: Array,
     chains: Chains,
     step_size: float,
     rng: np.random.Generator,
@@ -39,6 +53,8 @@ def probe(
         before = mass.act(InnerProduct.apply, chains.force)
     moved, _ = geometry.drift(q, v, step_size)
     change = geometry.to_tangent(q, (base.force(moved) - before) / step_size)
+
+    change = change * lightness.reshape(change.shape[1:])
 
     def whitened(vector: Array) -> tuple[Array, Array]:
         """Its whitened entries, and each one's share of the squared length."""

@@ -16,7 +16,7 @@ from geomech._core.arrays import Array
 from geomech.mechanics import Hamiltonian
 from geomech.sampling._kernel import Chains, Dynamics, Tuning
 
-_PER_FEATURE = 12
+_PER_FEATURE = 256
 _MARKS = 32  # the most places at which a survey stops to look
 _OVERHEAD = 2.0  # the cost of a transition beyond its steps, in gradients
 _JITTERS = (0.3, 0.6, 0.9)
@@ -59,7 +59,7 @@ def survey(
 
 
 def best_duration(
-    surveys: Array, grid: Array, step_size: float, cost: int
+    surveys: Array, grid: Array, step_size: float, cost: int, *, overrelaxed: bool
 ) -> tuple[float, float] | None:
     """The best mean duration and jitter; ``None`` if nothing moved."""
     weights, values = surveys[..., :1], surveys[..., 1:]
@@ -74,6 +74,8 @@ def best_duration(
     folded /= np.sqrt((weights * folded**2).sum(axis=(0, 1)) / total)
     series = np.concatenate([linear, folded], axis=-1)
     jumps = (weights * (series - series[:, :1]) ** 2).mean(axis=0) / 2
+    if overrelaxed and varies[0]:  # the potential then mixes faster than it jumps
+        jumps[:, 0] *= 1.7
     jumps = jumps[:, np.isfinite(jumps).all(axis=0) & (jumps.max(axis=0) > 0)]
     if not jumps.size:
         return None
@@ -87,7 +89,8 @@ def best_duration(
     share[..., 1] = np.where(times < 1, times**2, share[..., 1])
     slowest = np.minimum((share.mean(axis=1) @ jumps).min(axis=1), 1.0)
     gradients = cost * np.ceil(times * spacing / step_size).mean(axis=1) + _OVERHEAD
-    best = np.argmax(slowest / (2 - slowest) / gradients)
+    # One lag understates slow mixing, so a flat optimum is tilted towards length.
+    best = np.argmax(slowest / (2 - slowest) / gradients * means**0.3)
     return float(means[best] * spacing), float(jitters[best])
 
 

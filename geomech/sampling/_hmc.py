@@ -9,14 +9,12 @@ import numpy as np
 from geomech._core.arrays import Array
 from geomech._core.validation import as_count
 from geomech._kernels import transitions
-from geomech.integrators import SymplecticIntegrator
 from geomech.sampling._kernel import (
     Chains,
     Dynamics,
     Kernel,
     Tuning,
     check_fraction,
-    default_target,
 )
 
 
@@ -39,16 +37,17 @@ class HMC(Kernel):
         ``1 - jitter`` to ``1 + jitter``, which breaks resonances. With ``steps``
         given, the step size carries it. By default it is tuned with the duration, is
         0.3 if only ``steps`` is given, and is zero if ``step_size`` is given too.
-    target_acceptance : float, optional
-        By default 0.8 for one-stage integrators and 0.9 for the others. Raise it to
-        cure divergences.
+    target_acceptance : float
+        The mean acceptance probability to tune for. Raise it to cure divergences.
     max_steps : int
         The most steps that a tuned trajectory may take.
+    overrelax : bool
+        From eight dimensions up, draw each kinetic energy so as to oppose the last.
+        That is exact, and about doubles the effective draws of the log density.
     """
 
     steps: int | None = None
     jitter: float | None = None
-    target_acceptance: float | None = None
     max_steps: int = 512
 
     _rows: ClassVar[int] = 8
@@ -58,15 +57,12 @@ class HMC(Kernel):
         if self.steps is not None:
             object.__setattr__(self, "steps", as_count(self.steps, "steps"))
         as_count(self.max_steps, "max_steps")
-        check_fraction(self.jitter, "jitter", zero=True)
-        check_fraction(self.target_acceptance, "target_acceptance")
+        if self.jitter is not None:
+            check_fraction(self.jitter, "jitter", zero=True)
 
     @property
     def _tunes_duration(self) -> bool:
         return self.steps is None
-
-    def _target(self, integrator: SymplecticIntegrator) -> float:
-        return default_target(self.target_acceptance, integrator)
 
     def _transition(
         self,
@@ -103,8 +99,8 @@ def propose(
 ) -> tuple[Chains, Array]:
     """One trajectory from fresh velocities, and Metropolis' test of its end."""
     hamiltonian, count = dynamics.hamiltonian, len(chains.potential)
-    velocity = hamiltonian.random_velocity(chains.position, rng)
-    before = chains.potential + hamiltonian.kinetic_energy(chains.position, velocity)
+    velocity, kinetic = dynamics.refresh(chains.position, chains.kinetic, rng)
+    before = chains.potential + kinetic
     end = dynamics.integrator.integrate(
         hamiltonian, chains.moving(velocity), step_size, steps
     )

@@ -10,7 +10,7 @@ from geomech._core import tree
 from geomech._core.arrays import Array
 from geomech._core.errors import GeomechValueError
 from geomech._core.validation import as_positive, as_real
-from geomech._kernels.transitions import choose
+from geomech._kernels.transitions import choose, overrelax
 from geomech.integrators import SymplecticIntegrator
 from geomech.mechanics import Hamiltonian, State
 
@@ -36,6 +36,7 @@ class Chains:
     position: Any
     potential: Array
     force: Array | None
+    kinetic: Array | None = None  # as the last transition ended, if it is to be opposed
 
     def moving(self, velocity: Array) -> State[Any]:
         return State(self.position, velocity, self.force, self.potential)
@@ -84,16 +85,37 @@ class Dynamics:
     hamiltonian: Hamiltonian[Any]
     integrator: SymplecticIntegrator
 
+    def refresh(
+        self, q: Any, kinetic: Array | None, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """New velocities with their kinetic energies, overrelaxed if the old are given.
 
-@dataclass(frozen=True)
+        A trajectory shares the energy out evenly, so a plain redraw forgets only half
+        of any excess. In many dimensions that makes the log density, and all that goes
+        with it, the slowest thing to mix. Opposing the old energy forgets the rest.
+        """
+        velocity = self.hamiltonian.random_velocity(q, rng)
+        fresh = self.hamiltonian.kinetic_energy(q, velocity)
+        if kinetic is not None:
+            count, dim = len(fresh), self.hamiltonian.geometry.space.dim
+            velocity = np.require(velocity, float, "CW")
+            noise = rng.standard_normal(count), rng.random((2, count))
+            overrelax(kinetic, fresh, dim / 2, *noise, velocity.reshape(count, -1))
+        return velocity, fresh
+
+
+@dataclass(frozen=True, kw_only=True)
 class Kernel(ABC):
     """A transition that leaves ``exp(-H)`` invariant."""
 
     step_size: float | None = None
+    target_acceptance: float = 0.8
+    overrelax: bool = True
 
     _rows: ClassVar[int]
 
     def __post_init__(self) -> None:
+        check_fraction(self.target_acceptance, "target_acceptance")
         if self.step_size is not None:
             size = as_positive(self.step_size, "step_size")
             object.__setattr__(self, "step_size", size)
@@ -101,10 +123,6 @@ class Kernel(ABC):
     @property
     def _tunes_duration(self) -> bool:
         return False
-
-    @abstractmethod
-    def _target(self, integrator: SymplecticIntegrator) -> float:
-        """The mean acceptance probability that warm-up aims for."""
 
     @abstractmethod
     def _transition(
@@ -117,12 +135,7 @@ class Kernel(ABC):
         """The next states, and a table of statistics with ``_rows`` rows."""
 
 
-def check_fraction(value: float | None, name: str, *, zero: bool = False) -> None:
-    """Require ``None`` or a number below one and above, or at, zero."""
-    if value is not None and not (0 < as_real(value, name) < 1 or (zero and not value)):
+def check_fraction(value: float, name: str, *, zero: bool = False) -> None:
+    """Require a number below one and above, or at, zero."""
+    if not (0 < as_real(value, name) < 1 or (zero and not value)):
         raise GeomechValueError(f"{name} must lie between 0 and 1, not {value}.")
-
-
-def default_target(given: float | None, integrator: SymplecticIntegrator) -> float:
-    """Schemes of several stages do best, and stay stable, at a higher acceptance."""
-    return given or (0.8 if integrator.cost == 1 else 0.9)

@@ -11,14 +11,11 @@ from geomech._core.geometry import Geometry
 from geomech._core.validation import as_count
 from geomech._kernels import transitions as rows
 from geomech._kernels.transitions import DIVERGENCE, goes_on
-from geomech.integrators import SymplecticIntegrator
 from geomech.sampling._kernel import (
     Chains,
     Dynamics,
     Kernel,
     Tuning,
-    check_fraction,
-    default_target,
 )
 
 
@@ -38,23 +35,20 @@ class NUTS(Kernel):
         Tuned if ``None``. Giving one also turns off the learning of the metric.
     max_depth : int
         The most doublings.
-    target_acceptance : float, optional
-        By default 0.8 for one-stage integrators and 0.9 for the others. Raise it to
-        cure divergences.
+    target_acceptance : float
+        The mean acceptance probability to tune for. Raise it to cure divergences.
+    overrelax : bool
+        From eight dimensions up, draw each kinetic energy so as to oppose the last.
+        That is exact, and about doubles the effective draws of the log density.
     """
 
     max_depth: int = 10
-    target_acceptance: float | None = None
 
     _rows: ClassVar[int] = 10
 
     def __post_init__(self) -> None:
         super().__post_init__()
         as_count(self.max_depth, "max_depth")
-        check_fraction(self.target_acceptance, "target_acceptance")
-
-    def _target(self, integrator: SymplecticIntegrator) -> float:
-        return default_target(self.target_acceptance, integrator)
 
     def _transition(
         self,
@@ -64,8 +58,8 @@ class NUTS(Kernel):
         rng: np.random.Generator,
     ) -> tuple[Chains, Array]:
         hamiltonian = dynamics.hamiltonian
-        velocity = hamiltonian.random_velocity(chains.position, rng)
-        start = chains.potential + hamiltonian.kinetic_energy(chains.position, velocity)
+        velocity, kinetic = dynamics.refresh(chains.position, chains.kinetic, rng)
+        start = chains.potential + kinetic
         stats = np.zeros((self._rows, len(start)))
         stats[rows.ENERGY], stats[rows.STEP_SIZE] = start, tuning.step_size
         limit = 3 * _reach(hamiltonian.geometry) / tuning.step_size

@@ -48,17 +48,6 @@ def checked_starts(
     return q
 
 
-def may_learn_metric(hamiltonian: Hamiltonian[Any]) -> bool:
-    """A metric can be rescaled only if the kinetic part is the geometry's own."""
-    kinetic = ("kinetic_energy", "momentum", "random_velocity", "kick", "drift")
-    kind = type(hamiltonian)
-    potential = getattr(hamiltonian, "potential", None)
-    potential = potential.inner if isinstance(potential, Guarded) else potential
-    return all(
-        getattr(kind, name) is getattr(Hamiltonian, name) for name in kinetic
-    ) and not getattr(potential, "_is_isotropic", False)
-
-
 class Observable:
     """A user's function of the point, as a function of a batch."""
 

@@ -86,7 +86,9 @@ class Probing:
         rng: np.random.Generator,
     ) -> None:
         """Add one round of probes to ``sums``."""
-        found = _curvature.probe(self._base, mass, chains, step_size, rng)
+        found = _curvature.probe(
+            self._base, mass, self._lightness, chains, step_size, rng
+        )
         sums.update({key: sums.get(key, 0) + value for key, value in found.items()})
 
     def refit(
@@ -100,6 +102,10 @@ class Probing:
     @cached_property
     def _layout(self) -> Layout:
         return self._base.geometry._layout()
+
+    @cached_property
+    def _lightness(self) -> Array:
+        return _curvature.lightness(self._layout)
 
     @cached_property
     def _widest(self) -> float:

@@ -169,7 +169,6 @@ class Sampler(Generic[P]):
             self.kernel,
             self.integrator,
             options.warmup,
-            learn_metric=_preparation.may_learn_metric(hamiltonian),
         )
         plan = Plan(
             hamiltonian,

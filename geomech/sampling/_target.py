@@ -11,7 +11,7 @@ from geomech._core.arrays import Array
 from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.geometry import Geometry
 from geomech._core.space import Space
-from geomech.mechanics import NaturalHamiltonian, Potential
+from geomech.mechanics import Hamiltonian, NaturalHamiltonian, Potential
 from geomech.sampling._autodiff import autodiff_potential
 from geomech.sampling._functions import FunctionPotential, batch_size
 
@@ -66,6 +66,20 @@ def target_hamiltonian(
     potential = FunctionPotential(space, target, gradient, vectorized=vectorized)
     kind = FiniteDifferences if gradient is None else NaturalHamiltonian
     return kind(geometry, Guarded(potential, reference))
+
+
+def is_riemannian(hamiltonian: Hamiltonian[Any]) -> bool:
+    """Whether the kinetic part is the geometry's own, and so may be rescaled."""
+    kinetic = ("kinetic_energy", "momentum", "random_velocity", "kick", "drift")
+    kind = type(hamiltonian)
+    return all(getattr(kind, name) is getattr(Hamiltonian, name) for name in kinetic)
+
+
+def is_isotropic(hamiltonian: Hamiltonian[Any]) -> bool:
+    """Whether the potential says that there is no metric to learn."""
+    potential = getattr(hamiltonian, "potential", None)
+    potential = potential.inner if isinstance(potential, Guarded) else potential
+    return getattr(potential, "_is_isotropic", False)
 
 
 class Guarded(Potential[Any]):

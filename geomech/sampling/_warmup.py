@@ -19,10 +19,12 @@ from geomech.sampling._approach import Approach, rescue
 from geomech.sampling._kernel import Chains, Dynamics, Kernel, Tuning
 from geomech.sampling._mass import Mass
 from geomech.sampling._probing import Probing
+from geomech.sampling._target import is_isotropic, is_riemannian
 
 _WINDOW_ENDS = (0.04, 0.08, 0.14, 0.22, 0.34, 0.52, 0.8)
 _ARRIVAL = 0.15  # the share of warm-up in which chains may still be falling
 _SURVEYED = 64  # trajectories that a window's survey should have
+_OVERRELAXED = 8  # in fewer dimensions the energy mixes as fast as anything else
 _LEAPFROG = Leapfrog()
 
 
@@ -46,12 +48,15 @@ class Warmup:
         kernel: Kernel,
         integrator: SymplecticIntegrator,
         length: int,
-        *,
-        learn_metric: bool,
     ) -> None:
         self._probing, self._integrator = Probing(hamiltonian), integrator
         self._kernel, self._length = kernel, length
-        self._adapts, self._learns = kernel.step_size is None, learn_metric
+        self._adapts = kernel.step_size is None
+        self._learns = is_riemannian(hamiltonian) and not is_isotropic(hamiltonian)
+        enough_dimensions = hamiltonian.geometry.space.dim >= _OVERRELAXED
+        self.overrelaxes = (
+            kernel.overrelax and enough_dimensions and is_riemannian(hamiltonian)
+        )
         self._ends = [0]
         for share in _WINDOW_ENDS:
             if (end := round(share * length)) >= self._ends[-1] + 4:
@@ -102,7 +107,7 @@ class Warmup:
                 chains = chains.overwritten(index, behind)
                 if 2 * len(index) < len(stuck):  # a few must not slow the rest
                     stats = stats[:, ~stuck]
-            tuning = self._adapt_step(tuning, notes, stats, dynamics, done)
+            tuning = self._adapt_step(tuning, notes, stats, done)
         new = Progress(chains, tuning, old.mass, notes)
         if done == self._length:
             return self._finish(new)
@@ -133,11 +138,10 @@ class Warmup:
         tuning: Tuning,
         notes: dict[str, Array],
         stats: Array,
-        dynamics: Dynamics,
         done: int,
     ) -> Tuning:
         """Stochastic approximation whose gain falls each time the error changes sign."""
-        error = _slack(stats, self._kernel, dynamics.integrator)
+        error = _slack(stats, self._kernel)
         turns, previous = notes["turns"].tolist()
         turns += error * previous < 0
         notes["turns"] = np.array([turns, error])
@@ -194,7 +198,11 @@ class Warmup:
         if "surveys" in notes:
             cost = self.dynamics(mass, done - 1).integrator.cost
             best = _duration.best_duration(
-                notes["surveys"], notes["grid"], tuning.step_size, cost
+                notes["surveys"],
+                notes["grid"],
+                tuning.step_size,
+                cost,
+                overrelaxed=self.overrelaxes,
             )
             duration, jitter = best or (tuning.duration / 8, tuning.jitter)
             tuning = replace(tuning, duration=duration, jitter=jitter)
@@ -218,13 +226,13 @@ class Warmup:
         return Progress(state.chains, tuning, state.mass)
 
 
-def _slack(stats: Array, kernel: Kernel, integrator: SymplecticIntegrator) -> float:
+def _slack(stats: Array, kernel: Kernel) -> float:
     """The acceptance beyond its target, corrected; warm-up steers it to zero."""
     acceptance, steps = stats[rows.ACCEPTANCE], stats[rows.STEPS]
     outside = stats[rows.NON_FINITE] > 0
     # Large energy errors come before divergences, so they count extra.
     blown = ((stats[rows.DIVERGING] > 0) | (acceptance < math.exp(-10))) & ~outside
-    slack = acceptance - kernel._target(integrator) - 8 * blown
+    slack = acceptance - kernel.target_acceptance - 8 * blown
     if len(stats) > rows.DEPTH:
         # A path that turns in one step jumps half a period, and its energy mixes badly.
         slack -= 0.3 * (steps == 1)
