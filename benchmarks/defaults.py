@@ -122,7 +122,7 @@ def show(label, cells):
 
 def main(seeds):
     warnings.simplefilter("ignore", gm.SamplingWarning)
-    names = [f"{type(k).__name__} {i!r}".replace("()", "")[:14] for k, i in PAIRS]
+    names = [f"{k!r} {i!r}".replace("()", "").split("(lam")[0] for k, i in PAIRS]
     show("ESS/s, ESS/grad", names)
     rows = []
     for name, options in targets().items():

@@ -1,16 +1,168 @@
 """Geometric mechanics and Hamiltonian Monte Carlo on Lie groups and their quotients."""
 
-# ruff: noqa: F403, F401
 from geomech import lattice
-from geomech._core.arrays import Array as Array
-from geomech._core.errors import GeomechError as GeomechError
-from geomech._core.errors import SamplingWarning as SamplingWarning
-from geomech._core.geometry import Geometry as Geometry
-from geomech._core.space import Space as Space
-from geomech.groups import *
-from geomech.integrators import *
-from geomech.mechanics import *
-from geomech.metrics import *
-from geomech.sampling import *
-from geomech.spaces import *
-from geomech.targets import *
+from geomech._core.arrays import Array
+from geomech._core.errors import GeomechError, SamplingWarning
+from geomech._core.geometry import Geometry
+from geomech._core.space import Space
+from geomech.groups import (
+    GL,
+    SE,
+    SL,
+    SO,
+    SU,
+    Affine,
+    Euclidean,
+    LieGroup,
+    Lorentz,
+    MatrixLieGroup,
+    Positive,
+    Sp,
+    Torus,
+    U,
+)
+from geomech.integrators import (
+    BCSS,
+    ForceGradient,
+    Leapfrog,
+    Omelyan,
+    Omelyan4,
+    Splitting,
+    SymplecticIntegrator,
+    Trajectory,
+    simulate,
+)
+from geomech.mechanics import (
+    Brackets,
+    Hamiltonian,
+    NaturalHamiltonian,
+    PhaseSpace,
+    Potential,
+    State,
+    poisson_brackets,
+)
+from geomech.metrics import (
+    BiInvariantMetric,
+    CartanMetric,
+    Cayley,
+    Exponential,
+    InertiaMetric,
+    LeftInvariantMetric,
+    Pade,
+    ReductiveMetric,
+    is_ad_invariant,
+    is_naturally_reductive,
+    is_reductive,
+    is_symmetric,
+    killing_metric,
+    left_invariant_metric,
+)
+from geomech.sampling import (
+    HMC,
+    NUTS,
+    Interrupted,
+    Result,
+    Sampler,
+    Summary,
+    load,
+    sample,
+)
+from geomech.spaces import (
+    SPD,
+    Grassmann,
+    HomogeneousSpace,
+    Hyperbolic,
+    Power,
+    Product,
+    Quotient,
+    Sphere,
+    Stiefel,
+    from_geomstats,
+)
+from geomech.targets import (
+    Bingham,
+    MatrixBinghamVonMisesFisher,
+    MatrixFisher,
+    RiemannianNormal,
+    VonMisesFisher,
+    Wishart,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BCSS",
+    "GL",
+    "HMC",
+    "NUTS",
+    "SE",
+    "SL",
+    "SO",
+    "SPD",
+    "SU",
+    "Affine",
+    "Array",
+    "BiInvariantMetric",
+    "Bingham",
+    "Brackets",
+    "CartanMetric",
+    "Cayley",
+    "Euclidean",
+    "Exponential",
+    "ForceGradient",
+    "GeomechError",
+    "Geometry",
+    "Grassmann",
+    "Hamiltonian",
+    "HomogeneousSpace",
+    "Hyperbolic",
+    "InertiaMetric",
+    "Interrupted",
+    "Leapfrog",
+    "LeftInvariantMetric",
+    "LieGroup",
+    "Lorentz",
+    "MatrixBinghamVonMisesFisher",
+    "MatrixFisher",
+    "MatrixLieGroup",
+    "NaturalHamiltonian",
+    "Omelyan",
+    "Omelyan4",
+    "Pade",
+    "PhaseSpace",
+    "Positive",
+    "Potential",
+    "Power",
+    "Product",
+    "Quotient",
+    "ReductiveMetric",
+    "Result",
+    "RiemannianNormal",
+    "Sampler",
+    "SamplingWarning",
+    "Sp",
+    "Space",
+    "Sphere",
+    "Splitting",
+    "State",
+    "Stiefel",
+    "Summary",
+    "SymplecticIntegrator",
+    "Torus",
+    "Trajectory",
+    "U",
+    "VonMisesFisher",
+    "Wishart",
+    "from_geomstats",
+    "is_ad_invariant",
+    "is_naturally_reductive",
+    "is_reductive",
+    "is_symmetric",
+    "killing_metric",
+    "lattice",
+    "left_invariant_metric",
+    "load",
+    "poisson_brackets",
+    "sample",
+    "simulate",
+]

@@ -162,9 +162,13 @@ class Space(ABC, Generic[P]):
                 where = f" at index {np.argwhere(mask)[0].tolist()}" * bool(mask.ndim)
                 raise GeomechValueError(f"On {self!r}, the point{where} {reason}.")
 
+    @property
+    def _nbytes(self) -> int:
+        """The size of one point."""
+        return int(sum(spec.nbytes for spec in tree.leaves(self._spec)))
+
     def _require_room(self) -> None:
-        size = sum(spec.nbytes for spec in tree.leaves(self._spec))
-        require_memory(size, "One point of this space", "Check its dimensions.")
+        require_memory(self._nbytes, "One point of this space", "Check its dimensions.")
 
 
 class ArraySpace(Space[Array]):

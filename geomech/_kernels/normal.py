@@ -1,7 +1,7 @@
 """Standard normal draws from a NumPy generator's raw bits.
 
-This is Marsaglia and Tsang's ziggurat, as in NumPy, but with no branch on the sign. That
-makes it about twice as fast, and on a sphere the draws are the largest cost.
+This is Marsaglia and Tsang's ziggurat, as in NumPy, but with no branch on the sign.
+That makes it about twice as fast, and on a sphere the draws are the largest cost.
 """
 
 import math

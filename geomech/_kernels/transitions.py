@@ -92,7 +92,7 @@ def goes_on(
     middle_right: Array,
     last: Array,
     right_sum: Array,
-    limit: Array,
+    weight: Array,
     out: Array,
 ) -> None:
     """Whether two adjacent stretches of trajectory, joined, have yet to turn or close.
@@ -100,12 +100,13 @@ def goes_on(
     The arguments are the four end states in order, and the sums over each stretch. Each
     has shape (chains, 3, size): velocities, momenta and absolute velocities. The path
     has turned when the velocity at either end opposes the summed momentum, for the
-    whole or for either stretch plus its neighbouring state. It has closed when an entry
-    has travelled further than its ``limit``. The test is the same in both directions.
+    whole or for either stretch plus its neighbouring state. It has closed when the
+    distances that the entries have travelled, squared and weighted, sum to one. The
+    test is the same in both directions.
     """
     for c in range(len(out)):
         a, b, d, e, f, g, excess = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-        for i in range(len(limit)):
+        for i in range(len(weight)):
             whole = left_sum[c, 1, i] + right_sum[c, 1, i]
             early = left_sum[c, 1, i] + middle_right[c, 1, i]
             late = middle_left[c, 1, i] + right_sum[c, 1, i]
@@ -115,5 +116,5 @@ def goes_on(
             e += middle_right[c, 0, i] * early
             f += middle_left[c, 0, i] * late
             g += last[c, 0, i] * late
-            excess += left_sum[c, 2, i] + right_sum[c, 2, i] > limit[i]
-        out[c] = a > 0 and b > 0 and d > 0 and e > 0 and f > 0 and g > 0 and excess == 0
+            excess += (left_sum[c, 2, i] + right_sum[c, 2, i]) ** 2 * weight[i]
+        out[c] = a > 0 and b > 0 and d > 0 and e > 0 and f > 0 and g > 0 and excess < 1

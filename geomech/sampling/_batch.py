@@ -80,7 +80,7 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Plan:
-    """All that is fixed about a run, and so all that a worker needs beside a snapshot."""
+    """All that is fixed about a run: what a worker needs beside a snapshot."""
 
     hamiltonian: Hamiltonian[Any]
     kernel: Kernel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geomech._core import tree
-from geomech._core.arrays import Array, real_view
+from geomech._core.arrays import Array
 from geomech._core.errors import GeomechError, GeomechValueError
 from geomech._core.geometry import Geometry
 from geomech._kernels.vectors import dot
@@ -19,8 +19,6 @@ from geomech.sampling._functions import (
     checked_values,
 )
 
-_LARGE = 2**22  # bytes in a point, from which the checks economise
-
 
 def check_batching(
     function: Function, name: str, geometry: Geometry[Any], q: Any, rng: Any
@@ -31,16 +29,16 @@ def check_batching(
     that a sum over the wrong axis cannot pass by a coincidence of shapes.
     """
     taken = {n for spec in tree.leaves(geometry.space._spec) for n in spec.shape}
-    size = min(set(range(2, len(taken) + 3)) - taken)
+    size = 2 if _is_large(geometry) else min(set(range(2, len(taken) + 3)) - taken)
     q = tree.take(q, np.arange(size) % batch_size(q))
     points = geometry.point(
         geometry.drift(q, geometry.random_velocity(q, rng), 0.01)[0]
     )
     del q
     last = tree.take(points, slice(-1, None))
-    original = tree.map_leaves(np.copy, last)
+    original = _excerpt(last)
     try:
-        together = tree.map_leaves(lambda leaf: np.array(leaf[-1:]), function(points))
+        together = _excerpt(function(points))
     except (ValueError, TypeError, IndexError) as error:
         if not isinstance(error, GeomechError):
             error.add_note(
@@ -48,11 +46,11 @@ def check_batching(
                 "Potential, it gets points with a leading batch axis of any length."
             )
         raise
-    if not _agree(last, original, 0.0):
+    if not _agree(_excerpt(last), original, 0.0):
         raise GeomechValueError(
             f"The {name} changes its argument in place. Work on a copy."
         )
-    if not _agree(together, function(last), 1e-4):
+    if not _agree(together, _excerpt(function(last)), 1e-4):
         raise GeomechValueError(
             f"The {name} of a point depends on what else is in its batch, or is "
             "random. A vectorized function must not sum over the batch: reduce over "
@@ -115,7 +113,7 @@ def check_gradient(
     The test is made a little away from the start, which may be a mode or a kink.
     """
     specs = dict(tree.named_leaves(geometry.space._spec))
-    size = 1 if sum(spec.nbytes for spec in specs.values()) > _LARGE else 4
+    size = 1 if _is_large(geometry) else 4
     q = tree.take(q, np.arange(size) % batch_size(q))
     for path in specs:
         wrong: list[tuple[float, float]] = []
@@ -223,13 +221,24 @@ def _gradient_message(wrong: list[tuple[float, float]], path: str, dtype: Any) -
     )
 
 
+def _is_large(geometry: Geometry[Any]) -> bool:
+    """Whether a point is so large that the checks should spare memory."""
+    return geometry.space._nbytes > 2**21
+
+
+def _excerpt(batch: Any) -> Any:
+    """A copy of the last member's entries, thinned if there are very many."""
+
+    def entries(leaf: Array) -> Array:
+        flat = np.ravel(leaf[-1])
+        return np.array(flat[:: len(flat) // 2**15 | 1])
+
+    return tree.map_leaves(entries, batch)
+
+
 def _agree(a: Any, b: Any, tolerance: float) -> bool:
     def close(x: Array, y: Array) -> bool:
-        x, y = (real_view(np.asarray(u) + 0.0, np.ndim(u)) for u in (x, y))
-        if x.shape != y.shape:
-            return False
-        scale = np.abs(x[np.isfinite(x)]).max(initial=0)
-        atol = tolerance * (scale + 1e-6)
-        return np.allclose(x, y, rtol=0, atol=atol, equal_nan=True)
+        atol = tolerance * (np.abs(x[np.isfinite(x)]).max(initial=0) + 1e-6)
+        return x.shape == y.shape and np.allclose(x, y, 0, atol, equal_nan=True)
 
     return all(tree.leaves(tree.map_leaves(close, a, b)))

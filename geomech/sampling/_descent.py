@@ -27,7 +27,9 @@ def descend(
     q, count = start.position, len(start.potential)
     force = hamiltonian.force(q) if start.force is None else start.force
     kept = chains = Chains(q, start.potential, force)
-    pairs = _Pairs(hamiltonian, np.full(count, step_size**2), force.size)
+    steepness = np.sqrt(_inner(hamiltonian, q, force, force))
+    scale = np.minimum(step_size**2, 4 * step_size / steepness)
+    pairs = _Pairs(hamiltonian, scale, force.size)
     share, waited = np.ones(count), np.zeros(count)
     for _ in range(_ROUNDS):
         going = waited < _PATIENCE

@@ -18,7 +18,7 @@ from geomech.sampling._kernel import (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class HMC(Kernel):
     """Integrate for a set time, then accept or reject the end point.
 

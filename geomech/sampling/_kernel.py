@@ -1,7 +1,7 @@
 """What a Markov kernel is to the rest of the sampler."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -98,13 +98,13 @@ class Dynamics:
         fresh = self.hamiltonian.kinetic_energy(q, velocity)
         if kinetic is not None:
             count, dim = len(fresh), self.hamiltonian.geometry.space.dim
-            velocity = np.require(velocity, float, "CW")
+            velocity = np.require(velocity, float, ["C", "W"])
             noise = rng.standard_normal(count), rng.random((2, count))
             overrelax(kinetic, fresh, dim / 2, *noise, velocity.reshape(count, -1))
         return velocity, fresh
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Kernel(ABC):
     """A transition that leaves ``exp(-H)`` invariant."""
 
@@ -119,6 +119,15 @@ class Kernel(ABC):
         if self.step_size is not None:
             size = as_positive(self.step_size, "step_size")
             object.__setattr__(self, "step_size", size)
+
+    def __repr__(self) -> str:
+        # Checkpoints compare this text, so a field added later must not show in it.
+        given = [
+            f"{field.name}={value!r}"
+            for field in fields(self)
+            if (value := getattr(self, field.name)) != field.default
+        ]
+        return f"{type(self).__name__}({', '.join(given)})"
 
     @property
     def _tunes_duration(self) -> bool:

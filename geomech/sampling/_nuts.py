@@ -19,14 +19,14 @@ from geomech.sampling._kernel import (
 )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class NUTS(Kernel):
     """Double the trajectory until it turns back or closes, and draw from all of it.
 
     The path has turned when the velocity at either end opposes the sum of the momenta
     along it, which needs no difference of points. On a compact group that sum can grow
-    for ever while a geodesic winds round, so the doubling also stops once a compact
-    coordinate has travelled about as far as the space is wide. Both tests depend only
+    for ever while a geodesic winds round, so the doubling also stops once the path
+    is about as long as the space is wide. Both tests depend only
     on the stretch of path and not on its direction, so the draws are exact.
 
     Parameters
@@ -62,7 +62,7 @@ class NUTS(Kernel):
         start = chains.potential + kinetic
         stats = np.zeros((self._rows, len(start)))
         stats[rows.ENERGY], stats[rows.STEP_SIZE] = start, tuning.step_size
-        limit = 3 * _reach(hamiltonian.geometry) / tuning.step_size
+        closing = _closing(hamiltonian.geometry) * tuning.step_size**2
 
         # Chains leave the batch as they finish. Both tips hold outward velocities,
         # and the direction of each doubling is drawn once for the whole batch.
@@ -73,7 +73,7 @@ class NUTS(Kernel):
         for depth in range(deepest):
             if rng.random() < 0.5:
                 front, back, total = back, front, _FLIP * total
-            builder = _Builder(dynamics, tuning.step_size, start[active], limit, rng)
+            builder = _Builder(dynamics, tuning.step_size, start[active], closing, rng)
             new = builder.build(front, depth)
             stats[_TALLIED, active] += builder.tally
             stats[rows.DEPTH, active] += 1
@@ -110,8 +110,10 @@ _FLIP = np.array([[-1.0], [-1.0], [1.0]])  # reverses time in an edge
 
 
 @lru_cache(maxsize=4)
-def _reach(geometry: Geometry[Any]) -> Array:
-    return geometry._layout().reach
+def _closing(geometry: Geometry[Any]) -> Array:
+    """Weights under which a path that has gone round the space has length one."""
+    weights = (2.5 * geometry._layout().reach) ** -2.0
+    return np.asarray(weights / max(np.count_nonzero(weights), 1))
 
 
 @dataclass(slots=True)
@@ -154,11 +156,11 @@ class _Builder:
         dynamics: Dynamics,
         step_size: float,
         start: Array,
-        limit: Array,
+        closing: Array,
         rng: np.random.Generator,
     ) -> None:
         self._dynamics, self._step_size, self._rng = dynamics, step_size, rng
-        self._start, self._limit = start, limit
+        self._start, self._closing = start, closing
         self._valid = np.ones(len(start), dtype=bool)
         self._errors: list[Array] = []
         self._counted: list[Array] = []
@@ -188,7 +190,7 @@ class _Builder:
     def goes_on(self, first: Array, last: Array, total: Array, new: _Stretch) -> Array:
         out = np.empty(len(first), dtype=bool)
         goes_on(
-            first, last, total, new.first, new.tip.edge, new.total, self._limit, out
+            first, last, total, new.first, new.tip.edge, new.total, self._closing, out
         )
         return out
 

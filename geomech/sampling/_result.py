@@ -130,9 +130,9 @@ class Interrupted(KeyboardInterrupt):
         super().__init__(
             "Sampling was interrupted before the first draw."
             if result is None
-            else f"Sampling was interrupted. The {result.stats['lp'].shape[1]} finished "
-            "draws of each chain are in this exception's .result, which at a prompt "
-            "is sys.last_value.result."
+            else f"Sampling was interrupted. The {result.stats['lp'].shape[1]} "
+            "finished draws of each chain are in this exception's .result, which at "
+            "a prompt is sys.last_value.result."
         )
 
 

@@ -68,7 +68,7 @@ class Sampler(Generic[P]):
         ):
             if not isinstance(value := getattr(self, name), kinds):
                 raise GeomechTypeError(
-                    f"{name} must be an object such as geomech.{example}, not {value!r}."
+                    f"{name} must be an object like geomech.{example}, not {value!r}."
                 )
 
     @overload
@@ -202,9 +202,8 @@ class Sampler(Generic[P]):
         return Run(plan, snapshots, options.draws), checkpoint
 
     def _require_room(self, options: Options, recorded: dict[str, ArraySpec]) -> None:
-        specs = tree.leaves(self.hamiltonian.geometry.space._spec)
         require_memory(
-            6 * options.chains * sum(spec.nbytes for spec in specs),
+            6 * options.chains * self.hamiltonian.geometry.space._nbytes,
             f"Moving {options.chains} chains on this space",
             "Use fewer chains, or check the dimensions.",
         )
@@ -254,7 +253,7 @@ class Sampler(Generic[P]):
             return ()
         return (
             f"Gradients are by finite differences, at {self.hamiltonian.evaluations} "
-            "evaluations of the log density each. Pass gradient= or autodiff= for speed.",
+            "evaluations of the log density each. Pass gradient or autodiff instead.",
         )
 
     def _result(self, run: Run, count: int, notes: tuple[str, ...]) -> Result[Any]:

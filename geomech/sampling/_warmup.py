@@ -140,7 +140,7 @@ class Warmup:
         stats: Array,
         done: int,
     ) -> Tuning:
-        """Stochastic approximation whose gain falls each time the error changes sign."""
+        """Stochastic approximation; the gain falls when the error changes sign."""
         error = _slack(stats, self._kernel)
         turns, previous = notes["turns"].tolist()
         turns += error * previous < 0
@@ -231,7 +231,8 @@ def _slack(stats: Array, kernel: Kernel) -> float:
     acceptance, steps = stats[rows.ACCEPTANCE], stats[rows.STEPS]
     outside = stats[rows.NON_FINITE] > 0
     # Large energy errors come before divergences, so they count extra.
-    blown = ((stats[rows.DIVERGING] > 0) | (acceptance < math.exp(-10))) & ~outside
+    large = max(15 * (1 - kernel.target_acceptance), 1.5)
+    blown = ((stats[rows.DIVERGING] > 0) | (acceptance < math.exp(-large))) & ~outside
     slack = acceptance - kernel.target_acceptance - 8 * blown
     if len(stats) > rows.DEPTH:
         # A path that turns in one step jumps half a period, and its energy mixes badly.

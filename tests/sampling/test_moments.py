@@ -74,9 +74,13 @@ def test_compact_groups(group):
 @both_kernels
 @pytest.mark.parametrize("group", [gm.SL(2), gm.Sp(2)], ids=repr)
 def test_sl2(group, kernel):
-    # With singular values e^r and e^-r, |q|^2 = 2 cosh 2r and Haar measure is uniform in it.
+    # Haar measure is uniform in |q|^2 = 2 cosh 2r, for singular values e^r and e^-r.
     result = draw(
-        group, lambda q: -2 * squares(q), gradient=lambda q: -4 * q, kernel=kernel
+        group,
+        lambda q: -2 * squares(q),
+        gradient=lambda q: -4 * q,
+        kernel=kernel,
+        draws=600,
     )
     assert_mean(squares(result.draws), 2 + 1 / 2, within=0.015)
 
@@ -241,7 +245,7 @@ def test_nested_products_and_powers(kernel):
         log_density,
         gradient=gradient,
         reference="lebesgue",
-        kernel=kernel,
+        kernel=type(kernel)(target_acceptance=0.97),  # SL(2) has very stiff tails
         chains=16,
         draws=600,
     )

@@ -165,6 +165,7 @@ def sample_flags(**options):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*the flow is not finite")  # rare failed solves
 def test_flags_with_three_weights():
     draws = sample_flags(kernel=CAREFUL).draws
     assert_mean(np.abs(draws[..., 0, 0]) ** 2, tilted_beta_mean(1, 2, 4), within=6e-3)
@@ -182,7 +183,10 @@ def test_a_failed_solve_is_a_counted_rejection():
 def test_a_quotient_that_is_not_compact():
     space = gm.Quotient(gm.SL(2), gm.SO(2).basis)  # |g|^2 / 2 is the time coordinate
     draws = sample(
-        space, lambda g: -(g**2).sum(axis=(1, 2)), gradient=lambda g: -2 * g
+        space,
+        lambda g: -(g**2).sum(axis=(1, 2)),
+        gradient=lambda g: -2 * g,
+        kernel=CAREFUL,
     ).draws
     assert_mean((draws**2).sum(axis=(2, 3)), 3, within=3e-2)
 
