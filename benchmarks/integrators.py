@@ -56,7 +56,12 @@ class Target:
         return gm.sample(
             self.space,
             self.potential,
-            kernel=gm.HMC(step_size=self.duration / steps, steps=steps, jitter=0.1),
+            kernel=gm.HMC(
+                step_size=self.duration / steps,
+                steps=steps,
+                jitter=0.1,
+                overrelax=False,
+            ),
             integrator=integrator,
             init=init,
             draws=draws,

@@ -43,7 +43,7 @@ class HMC(Kernel):
         The most steps that a tuned trajectory may take.
     overrelax : bool
         From eight dimensions up, draw each kinetic energy so as to oppose the last.
-        That is exact, and about doubles the effective draws of the log density.
+        That is exact, and gives the log density more effective draws.
     """
 
     steps: int | None = None

@@ -39,7 +39,7 @@ class NUTS(Kernel):
         The mean acceptance probability to tune for. Raise it to cure divergences.
     overrelax : bool
         From eight dimensions up, draw each kinetic energy so as to oppose the last.
-        That is exact, and about doubles the effective draws of the log density.
+        That is exact, and gives the log density more effective draws.
     """
 
     max_depth: int = 10

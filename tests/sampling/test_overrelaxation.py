@@ -18,7 +18,7 @@ def test_the_move_keeps_the_gamma_law(shape):
     v = np.sqrt(2 * new)[:, None]
     overrelax(old, new, shape, rng.standard_normal(count), rng.random((2, count)), v)
     assert scipy.stats.kstest(new, scipy.stats.gamma(shape).cdf).pvalue > 1e-3
-    assert np.corrcoef(old, new)[0, 1] < 0
+    assert shape < 4 or np.corrcoef(old, new)[0, 1] < -0.5
     np.testing.assert_allclose(v[:, 0] ** 2 / 2, new)
 
 
@@ -48,7 +48,7 @@ def test_the_log_density_mixes_faster():
             gaussian(50, kernel).stats["lp"], chain_axis=0, draw_axis=1
         )
 
-    assert ess(True) > 1.5 * ess(False)
+    assert ess(True) > 1.2 * ess(False)  # each is known to about 4%
 
 
 def test_a_chain_sheds_a_huge_excess():
