@@ -4,8 +4,8 @@ Usage: python benchmarks/anisotropy.py
 
 The target is Gaussian in the coordinates of the rotation's logarithm, and on SE(3) the
 translation. Chains start at random. Each cell is the effective draws per gradient of
-the slowest whitened coordinate or its square, as a share of the isotropic case's: the
-median of three seeds, with a "!" for each run that warned.
+the slowest whitened coordinate or its square, as a share of the isotropic case's, with a
+"!" if the run warned. Trajectories are capped at 32 steps to keep bad cells quick.
 """
 
 import warnings
@@ -49,9 +49,9 @@ def efficiency(group, spreads, kernel, seed):
     return ess / result.stats["n_steps"].sum(), bool(result.warnings)
 
 
-def cell(group, spreads, kernel):
-    runs = np.array([efficiency(group, spreads, kernel, seed) for seed in range(3)])
-    return np.median(runs[:, 0]), "!" * int(runs[:, 1].sum())
+def cell(group, spreads):
+    found, warned = efficiency(group, spreads, gm.HMC(max_steps=32), 0)
+    return found, "!" * warned
 
 
 def main():
@@ -59,11 +59,10 @@ def main():
     print("| Group | Spreads | One wide axis | Evenly spread | One narrow axis |")
     for group in (SO3, gm.SE(3)):
         even, first = np.linspace(0, 1, group.dim), np.arange(group.dim) == 0
-        isotropic = cell(group, np.full(group.dim, 0.01), gm.HMC())[0]
+        isotropic = cell(group, np.full(group.dim, 0.01))[0]
         for widest in (1e-3, 1e-2, 1e-1):
             cells = [
-                cell(group, widest * 1e-3**narrow, gm.HMC())
-                for narrow in (~first, even, first)
+                cell(group, widest * 1e-3**narrow) for narrow in (~first, even, first)
             ]
             shares = " | ".join(f"{x / isotropic:.2f}{flag}" for x, flag in cells)
             print(

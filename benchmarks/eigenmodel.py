@@ -11,6 +11,7 @@ the sorted eigenvalues and the intercept, and gradients are counted after warm-u
 import runpy
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,9 @@ REFERENCE, REFERENCE_ERROR = [124.6, 86.4, -98.8, -2.565], [0.25, 0.25, 0.25, 0.
 def geomech(adjacency, seed):
     space, target, start = EXAMPLE["model"](adjacency)
     options = {"gradient": True, "init": start, "rng": seed, "progress": False}
-    gm.sample(space, target, **options, warmup=10, draws=1)  # compile
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gm.SamplingWarning)
+        gm.sample(space, target, **options, warmup=10, draws=1)  # compile
     begun = time.perf_counter()
     result = gm.sample(space, target, **options)
     seconds = time.perf_counter() - begun

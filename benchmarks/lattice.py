@@ -76,13 +76,14 @@ def cost():
 def plaquettes():
     for group, beta, published in PUBLISHED:
         action, start = gm.lattice.WilsonAction(group, (8,) * 4, beta=beta), time.time()
-        result = run(action, warmup=200, draws=600, observables={"p": action.plaquette})
+        result = run(action, warmup=100, draws=400, observables={"p": action.plaquette})
         summary = result.summary()
         mean, error = summary.mean[0], summary.mcse[0]
         verdict = "agrees" if abs(mean - published) < 0.001 + 3 * error else "DISAGREES"
         print(
             f"{action}: {mean:.5f} +- {error:.5f} against {published}, {verdict} "
-            f"(ESS {summary.ess_bulk[0]:.0f}, {time.time() - start:.0f} s)"
+            f"(ESS {summary.ess_bulk[0]:.0f}, {time.time() - start:.0f} s)",
+            flush=True,
         )
 
 

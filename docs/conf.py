@@ -1,10 +1,16 @@
 """Sphinx configuration. The site builds and displays without a network."""
 
 import sys
+import warnings
 from importlib.metadata import version as installed_version
 from pathlib import Path
 
+from geomech import SamplingWarning
+
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+
+# An example whose run is doubtful fails the build.
+warnings.simplefilter("error", SamplingWarning)
 
 project = "geomech"
 version = release = installed_version("geomech")

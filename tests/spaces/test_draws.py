@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 from spaces.specimens import Projective, flags, half_plane, rotations_of
-from support import assert_mean, trace
+from support import assert_mean, both_kernels, trace
 
 import geomech as gm
 
@@ -99,7 +99,8 @@ def test_a_flat_density_gives_uniform_draws(space, kernel):
     assert_mean((row**2).mean(axis=-1), 1 / space.shape[0], within=5e-3)
 
 
-def test_wishart_against_either_measure():
+@both_kernels
+def test_wishart_against_either_measure(kernel):
     precision = np.linalg.inv(SCALE)
     lopsided = precision + np.array([[0, 1], [-1, 0]])
     invariant = sample(
@@ -107,8 +108,9 @@ def test_wishart_against_either_measure():
         lambda s: 2.5 * np.linalg.slogdet(s)[1] - trace(precision @ s) / 2,
         gradient=lambda s: 2.5 * np.linalg.inv(s) - lopsided / 2,
         reference="invariant",
+        kernel=kernel,
     )
-    for result in (invariant, sample(gm.SPD(2), gm.Wishart(5, SCALE))):
+    for result in (invariant, sample(gm.SPD(2), gm.Wishart(5, SCALE), kernel=kernel)):
         assert_mean(result.draws, 5 * SCALE, within=0.1)
 
 
