@@ -2,10 +2,11 @@
 
 Usage: python benchmarks/anisotropy.py
 
-The target is Gaussian in the coordinates of the rotation's logarithm, and on SE(3) the
-translation. Chains start at random. Each cell is the effective draws per gradient of
-the slowest whitened coordinate or its square, as a share of the isotropic case's, with a
-"!" if the run warned. Trajectories are capped at 32 steps to keep bad cells quick.
+The target is Gaussian in the coordinates of the rotation's logarithm, and on SE(3)
+the translation. Chains start at random. Each cell is the effective draws per gradient
+of the slowest whitened coordinate or its square, as a share of the isotropic case's,
+with a "!" if the run warned. Trajectories are capped at 32 steps to keep bad cells
+quick.
 """
 
 import warnings

@@ -18,9 +18,18 @@ from numpy.typing import NDArray
 
 
 @contextmanager
-def _contained() -> Iterator[None]:
+def _logging_kept() -> Iterator[None]:
     root = logging.getLogger()
     level, handlers = root.level, root.handlers[:]
+    try:
+        yield
+    finally:
+        root.setLevel(level)
+        root.handlers[:] = handlers
+
+
+@contextmanager
+def _contained() -> Iterator[None]:
     lacks_trapz = "trapz" not in vars(np)
     if lacks_trapz:
         vars(np)["trapz"] = np.trapezoid
@@ -38,11 +47,9 @@ def _contained() -> Iterator[None]:
     finally:
         if lacks_trapz:
             del vars(np)["trapz"]
-        root.setLevel(level)
-        root.handlers[:] = handlers
 
 
-with _contained():
+with _logging_kept(), _contained():
     importlib.import_module("geomstats.geometry.special_orthogonal")
 
 _MODULES = {
@@ -79,4 +86,5 @@ def frechet_mean(manifold: Any, points: NDArray[Any]) -> NDArray[Any]:
     estimator = build("FrechetMean", manifold)
     if hasattr(estimator, "optimizer"):
         estimator.set(max_iter=200, epsilon=1e-18)
-    return np.asarray(estimator.fit(points).estimate_)
+    with _logging_kept():  # a warning from geomstats gives the root logger a handler
+        return np.asarray(estimator.fit(points).estimate_)
