@@ -113,7 +113,7 @@ _FLIP = np.array([[-1.0], [-1.0], [1.0]])  # reverses time in an edge
 def _closing(geometry: Geometry[Any]) -> Array:
     """Weights under which a path that has gone round the space has length one."""
     weights = (2.5 * geometry._layout().reach) ** -2.0
-    return np.asarray(weights / max(np.count_nonzero(weights), 1))
+    return np.asarray(weights / max(int(np.count_nonzero(weights)), 1))
 
 
 @dataclass(slots=True)
