@@ -58,10 +58,10 @@ def cell(group, spreads):
 def main():
     warnings.simplefilter("ignore", gm.SamplingWarning)
     print("| Group | Spreads | One wide axis | Evenly spread | One narrow axis |")
-    for group in (SO3, gm.SE(3)):
+    for group, widths in ((SO3, (1e-3, 1e-2, 1e-1)), (gm.SE(3), (1e-3, 1e-2))):
         even, first = np.linspace(0, 1, group.dim), np.arange(group.dim) == 0
         isotropic = cell(group, np.full(group.dim, 0.01))[0]
-        for widest in (1e-3, 1e-2, 1e-1):
+        for widest in widths:
             cells = [
                 cell(group, widest * 1e-3**narrow) for narrow in (~first, even, first)
             ]
