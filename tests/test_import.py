@@ -11,7 +11,8 @@ assert hasattr(numpy, "trapz") == had_trapz
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 assert geomech.SO(3).manifold.dim == SpecialOrthogonal(3).dim
 import sys
-assert not {"matplotlib", "jax", "dask", "arviz"} & set(sys.modules)
+# JAX is not listed, as arviz-stats 1.x imports it where it is installed.
+assert not {"matplotlib", "dask", "arviz"} & set(sys.modules)
 """
 
 

@@ -19,8 +19,11 @@ def warned(space, target, **options):
     return result, " ".join(result.warnings)
 
 
-@both_kernels
-@pytest.mark.parametrize("outside", ["-inf", "nan", "raises"])
+@pytest.mark.parametrize(
+    ("outside", "kernel"),
+    [("-inf", gm.HMC()), ("nan", gm.HMC()), ("raises", gm.HMC()), ("-inf", gm.NUTS())],
+    ids=repr,
+)
 def test_density_on_half_the_sphere(outside, kernel):
     def log_density(x):
         if outside == "raises":

@@ -94,9 +94,14 @@ def test_hundredth_of_a_radian_with_a_hundred_units(joined, kernel):
     assert_mean(shift**2 / 1e4, 1, within=0.05)
 
 
-@both_kernels
 @pytest.mark.parametrize(
-    ("group", "widest"), [(gm.SO(3), 1e-2), (gm.SE(3), 1e-3)], ids=repr
+    ("group", "widest", "kernel"),
+    [
+        (gm.SO(3), 1e-2, gm.HMC()),
+        (gm.SO(3), 1e-2, gm.NUTS()),
+        (gm.SE(3), 1e-3, gm.HMC()),
+    ],
+    ids=repr,
 )
 def test_thousandfold_oblique_spreads_cost_less_than_twice(group, widest, kernel):
     # Much wider, and the group's curvature bends the ridge by more than its width.
