@@ -1,11 +1,11 @@
-"""Markov chain Monte Carlo: kernels, warm-up, results and long runs."""
+"""The front doors, with their options, starts, batches, executors and checkpoints."""
 
-from geomech.sampling._hmc import HMC
-from geomech.sampling._nuts import NUTS
-from geomech.sampling._result import Interrupted, Result, load
+from geomech.results._result import Interrupted, Result, load
+from geomech.results._summary import Summary
 from geomech.sampling._sample import sample
 from geomech.sampling._sampler import Sampler
-from geomech.sampling._summary import Summary
+from geomech.transitions._hmc import HMC
+from geomech.transitions._nuts import NUTS
 
 __all__ = [
     "HMC",

@@ -11,11 +11,11 @@ from geomech._core import tree
 from geomech._core.arrays import Array
 from geomech._core.space import ArraySpec
 from geomech._kernels import transitions as rows
+from geomech.adaptation._mass import Mass
+from geomech.adaptation._warmup import Progress, Warmup
+from geomech.densities._functions import Function
 from geomech.mechanics import Hamiltonian
-from geomech.sampling._functions import Function
-from geomech.sampling._kernel import Chains, Kernel, Tuning
-from geomech.sampling._mass import Mass
-from geomech.sampling._warmup import Progress, Warmup
+from geomech.transitions._kernel import Chains, Kernel, Tuning
 
 Records = dict[str, Array]
 """What is recorded, with axes (draws, chains, ...).

@@ -18,9 +18,9 @@ import numpy as np
 
 from geomech._core.arrays import Array
 from geomech._core.errors import GeomechError, GeomechValueError
+from geomech._core.files import atomically, writable_path
 from geomech.sampling._batch import Snapshot
 from geomech.sampling._execution import Run
-from geomech.sampling._files import atomically, writable_path
 
 VERSION = 1
 _APPLICATION = int.from_bytes(b"geom")

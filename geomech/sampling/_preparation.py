@@ -10,11 +10,11 @@ from geomech._core.arrays import Array
 from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.space import ArraySpec
 from geomech._core.validation import as_array
+from geomech.densities import _checks
+from geomech.densities._functions import Function, batch_size, members
+from geomech.densities._target import FiniteDifferences, Guarded
 from geomech.mechanics import Hamiltonian, NaturalHamiltonian
-from geomech.sampling import _checks
-from geomech.sampling._functions import Function, batch_size, members
 from geomech.sampling._starts import usable_positions
-from geomech.sampling._target import FiniteDifferences, Guarded
 
 
 def checked_starts(

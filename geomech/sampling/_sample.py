@@ -11,16 +11,16 @@ from geomech._core.arrays import Array
 from geomech._core.geometry import Geometry
 from geomech._core.space import P, Space
 from geomech._core.validation import Seed
+from geomech.densities._target import target_hamiltonian
 from geomech.integrators import SymplecticIntegrator
 from geomech.mechanics import Potential
 from geomech.mechanics._potential import Reference
-from geomech.sampling._hmc import HMC
-from geomech.sampling._nuts import NUTS
+from geomech.results._result import Result
 from geomech.sampling._options import Options, RunOptions
-from geomech.sampling._result import Result
 from geomech.sampling._sampler import Sampler
-from geomech.sampling._target import target_hamiltonian
 from geomech.spaces._resolve import sampling_geometry
+from geomech.transitions._hmc import HMC
+from geomech.transitions._nuts import NUTS
 
 Target: TypeAlias = Callable[[P], object] | Potential[P]
 

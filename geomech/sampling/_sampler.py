@@ -18,21 +18,21 @@ from geomech._core.validation import (
     as_generator,
     require_memory,
 )
+from geomech.adaptation._warmup import Warmup
+from geomech.densities._target import FiniteDifferences
 from geomech.integrators import BCSS, SymplecticIntegrator
 from geomech.mechanics import Hamiltonian
+from geomech.results._diagnostics import problems
+from geomech.results._result import Interrupted, Result
 from geomech.sampling import _preparation
 from geomech.sampling._batch import Plan, Snapshot
 from geomech.sampling._checkpoint import Checkpoint, CheckpointError
-from geomech.sampling._diagnostics import problems
 from geomech.sampling._execution import Run
-from geomech.sampling._hmc import HMC
-from geomech.sampling._kernel import STATISTICS
-from geomech.sampling._nuts import NUTS
 from geomech.sampling._options import Options, RunOptions
-from geomech.sampling._result import Interrupted, Result
 from geomech.sampling._starts import given_points
-from geomech.sampling._target import FiniteDifferences
-from geomech.sampling._warmup import Warmup
+from geomech.transitions._hmc import HMC
+from geomech.transitions._kernel import STATISTICS
+from geomech.transitions._nuts import NUTS
 
 
 class Sampler(Generic[P]):

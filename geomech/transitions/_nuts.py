@@ -11,7 +11,7 @@ from geomech._core.geometry import Geometry
 from geomech._core.validation import as_count
 from geomech._kernels import transitions as rows
 from geomech._kernels.transitions import DIVERGENCE, goes_on
-from geomech.sampling._kernel import (
+from geomech.transitions._kernel import (
     Chains,
     Dynamics,
     Kernel,

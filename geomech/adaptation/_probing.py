@@ -9,12 +9,12 @@ import numpy as np
 from geomech._core.arrays import Array
 from geomech._core.geometry import FREE, Layout
 from geomech._kernels.transitions import ACCEPTANCE
+from geomech.adaptation import _curvature
+from geomech.adaptation._mass import Mass, Preconditioned
 from geomech.integrators import SymplecticIntegrator
 from geomech.mechanics import Hamiltonian
-from geomech.sampling import _curvature
-from geomech.sampling._hmc import propose
-from geomech.sampling._kernel import Chains, Dynamics
-from geomech.sampling._mass import Mass, Preconditioned
+from geomech.transitions._hmc import propose
+from geomech.transitions._kernel import Chains, Dynamics
 
 
 class Probing:

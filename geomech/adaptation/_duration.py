@@ -14,7 +14,7 @@ import numpy as np
 
 from geomech._core.arrays import Array
 from geomech.mechanics import Hamiltonian
-from geomech.sampling._kernel import Chains, Dynamics, Tuning
+from geomech.transitions._kernel import Chains, Dynamics, Tuning
 
 _PER_FEATURE = 256
 _MARKS = 32  # the most places at which a survey stops to look

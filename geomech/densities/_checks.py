@@ -10,14 +10,14 @@ from geomech._core.arrays import Array
 from geomech._core.errors import GeomechError, GeomechValueError
 from geomech._core.geometry import Geometry
 from geomech._kernels.vectors import dot
-from geomech.mechanics import Potential
-from geomech.sampling._functions import (
+from geomech.densities._functions import (
     Function,
     batch_size,
     check_keys,
     checked_gradient,
     checked_values,
 )
+from geomech.mechanics import Potential
 
 
 def check_batching(

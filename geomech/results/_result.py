@@ -11,9 +11,9 @@ from geomech._core.arrays import Array
 from geomech._core.errors import GeomechValueError
 from geomech._core.space import Space
 from geomech._core.validation import as_count
-from geomech.sampling import _netcdf
-from geomech.sampling._series import Variable, variables
-from geomech.sampling._summary import Summary, summarise
+from geomech.results import _netcdf
+from geomech.results._series import Variable, variables
+from geomech.results._summary import Summary, summarise
 
 D_co = TypeVar("D_co", covariant=True)
 

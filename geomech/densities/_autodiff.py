@@ -10,8 +10,8 @@ import numpy as np
 from geomech._core import tree
 from geomech._core.arrays import Array
 from geomech._core.errors import GeomechValueError
+from geomech.densities._functions import Function, batch_size, checked_values, members
 from geomech.mechanics import Potential
-from geomech.sampling._functions import Function, batch_size, checked_values, members
 
 
 def autodiff_potential(

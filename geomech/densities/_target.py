@@ -11,9 +11,9 @@ from geomech._core.arrays import Array
 from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.geometry import Geometry
 from geomech._core.space import Space
+from geomech.densities._autodiff import autodiff_potential
+from geomech.densities._functions import FunctionPotential, batch_size
 from geomech.mechanics import Hamiltonian, NaturalHamiltonian, Potential
-from geomech.sampling._autodiff import autodiff_potential
-from geomech.sampling._functions import FunctionPotential, batch_size
 
 
 def target_hamiltonian(

@@ -12,14 +12,14 @@ import numpy as np
 
 from geomech._core.arrays import Array
 from geomech._kernels import transitions as rows
+from geomech.adaptation import _duration
+from geomech.adaptation._approach import Approach, rescue
+from geomech.adaptation._mass import Mass
+from geomech.adaptation._probing import Probing
+from geomech.densities._target import is_isotropic, is_riemannian
 from geomech.integrators import Leapfrog, SymplecticIntegrator
 from geomech.mechanics import Hamiltonian
-from geomech.sampling import _duration
-from geomech.sampling._approach import Approach, rescue
-from geomech.sampling._kernel import Chains, Dynamics, Kernel, Tuning
-from geomech.sampling._mass import Mass
-from geomech.sampling._probing import Probing
-from geomech.sampling._target import is_isotropic, is_riemannian
+from geomech.transitions._kernel import Chains, Dynamics, Kernel, Tuning
 
 _WINDOW_ENDS = (0.04, 0.08, 0.14, 0.22, 0.34, 0.52, 0.8)
 _ARRIVAL = 0.15  # the share of warm-up in which chains may still be falling

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geomech._core.arrays import Array
-from geomech.sampling._series import Variable, statistic
+from geomech.results._series import Variable, statistic
 
 _COLUMNS = ("mean", "sd", "mcse", "ess_bulk", "ess_tail", "r_hat")
 

@@ -16,9 +16,9 @@ from geomech import groups, spaces
 from geomech._core import tree
 from geomech._core.arrays import Array
 from geomech._core.errors import GeomechError, GeomechValueError
+from geomech._core.files import as_path, atomically, writable_path
 from geomech._core.space import Space
-from geomech.sampling._files import as_path, atomically, writable_path
-from geomech.sampling._series import POINT_NAME
+from geomech.results._series import POINT_NAME
 
 VERSION = 1
 _RESERVED = ("chain", "draw", "part")

@@ -9,7 +9,7 @@ import numpy as np
 from geomech._core.arrays import Array
 from geomech._core.validation import as_count
 from geomech._kernels import transitions
-from geomech.sampling._kernel import (
+from geomech.transitions._kernel import (
     Chains,
     Dynamics,
     Kernel,

@@ -14,9 +14,9 @@ import numpy as np
 from geomech._core.arrays import Array
 from geomech._core.geometry import FREE, Layout
 from geomech._core.inner_product import InnerProduct
+from geomech.adaptation._mass import Mass
 from geomech.mechanics import Hamiltonian
-from geomech.sampling._kernel import Chains
-from geomech.sampling._mass import Mass
+from geomech.transitions._kernel import Chains
 
 Sums = dict[str, Array]
 _SOFTEST = 1e-4  # one update may shrink the mass by at most this factor

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from geomech._core.arrays import Array
-from geomech.sampling._series import Variable, statistic
+from geomech.results._series import Variable, statistic
 
 MAX_R_HAT = 1.05
 MIN_ESS = 200

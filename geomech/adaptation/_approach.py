@@ -12,13 +12,13 @@ import numpy as np
 
 from geomech._core.arrays import Array
 from geomech._kernels.transitions import ACCEPTANCE
+from geomech.adaptation._descent import descend
+from geomech.adaptation._mass import Mass
+from geomech.adaptation._probing import Probing
 from geomech.integrators import Leapfrog
 from geomech.mechanics import Hamiltonian
-from geomech.sampling._descent import descend
-from geomech.sampling._hmc import propose
-from geomech.sampling._kernel import Chains, Dynamics
-from geomech.sampling._mass import Mass
-from geomech.sampling._probing import Probing
+from geomech.transitions._hmc import propose
+from geomech.transitions._kernel import Chains, Dynamics
 
 _LEAPFROG = Leapfrog()
 

@@ -12,7 +12,7 @@ import numpy as np
 from geomech._core.arrays import Array, expand
 from geomech._kernels.vectors import dot
 from geomech.mechanics import Hamiltonian
-from geomech.sampling._kernel import Chains
+from geomech.transitions._kernel import Chains
 
 _MEMORY, _PATIENCE, _ROUNDS = 10, 12, 300
 

@@ -1,0 +1,1 @@
+"""Warm-up: its stages, the mass and its estimators."""
