@@ -159,6 +159,19 @@ class Geometry(ABC, Generic[P]):
 
     _distorts_volume = False
 
+    @property
+    def _amplifies_rounding(self) -> bool:
+        """Whether one trajectory can carry a position visibly off its manifold."""
+        return False
+
+    def _mended(self, q: P) -> tuple[P, Array]:
+        """Restored positions, and a mask of those that rounding has ruined.
+
+        Where rounding is amplified, a sampler passes every proposal through this, and
+        rejects the ruined ones.
+        """
+        return q, np.zeros(self.space.batch_shape(self.point(q)), dtype=bool)
+
     def _volume_energy(self, q: P) -> Array:
         """What a drift that distorts the invariant measure needs added to V."""
         return np.zeros(self.space.batch_shape(self.point(q)))

@@ -211,6 +211,15 @@ class LieGroup(ArraySpace):
     def _project(self, stack: Array) -> Array:
         return nearest_element(self, stack)
 
+    @cached_property
+    def _amplifies_rounding(self) -> bool:
+        """See ``Geometry``. Only a group that can restore itself has any use for it."""
+        return type(self).restore is not LieGroup.restore and not self.is_compact
+
+    def _mended(self, q: Array) -> tuple[Array, Array]:
+        restored = self.restore(q)
+        return restored, ~self._is_finite(restored)
+
     def _make_basis(self) -> Array:
         return derivative(lambda t: self.exp(t * np.eye(self.dim)))
 

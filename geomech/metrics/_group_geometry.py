@@ -73,5 +73,12 @@ class GroupGeometry(Geometry[Array]):
             return self.force(self.tangent(q, v), gradient)  # the force is linear in q
         return super().force_rate(q, v, gradient)
 
+    @property
+    def _amplifies_rounding(self) -> bool:
+        return self.group._amplifies_rounding
+
+    def _mended(self, q: Array) -> tuple[Array, Array]:
+        return self.group._mended(q)
+
     def _layout(self) -> Layout:
         return Layout(np.zeros(self.group.dim, dtype=np.int32), self.group._reach)

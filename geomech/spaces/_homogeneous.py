@@ -218,8 +218,20 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
         slope = derivative(lambda t: function(self.group.translate(q, unit, t)))
         return np.asarray(slope * expand(length[..., 0], slope))
 
+    @property
+    def _amplifies_rounding(self) -> bool:
+        return self._moves_on_group and self.group._amplifies_rounding
+
+    def _mended(self, q: Array) -> tuple[Array, Array]:
+        return self.group._mended(q)
+
     def _layout(self) -> Layout:
         return Layout(np.zeros(self.group.dim, dtype=np.int32), self.group._reach)
+
+    @property
+    def _moves_on_group(self) -> bool:
+        """Whether a position is a group element; a subclass may have chosen another."""
+        return type(self).point is HomogeneousSpace.point
 
     def _frame(self, q: Array) -> Array:
         """The point's rate of change along each vector of :attr:`complement`."""

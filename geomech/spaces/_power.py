@@ -164,6 +164,10 @@ class Power(Composite[P]):
     def unpack_velocity(self, v: Array, /) -> P:
         return self._one.unpack_velocity(v)
 
+    def _mended(self, q: P) -> tuple[P, Array]:
+        restored, ruined = self._one._mended(q)
+        return restored, np.asarray(self._merged(ruined).any(axis=-1))
+
     def _volume_energy(self, q: P) -> Array:
         return self._total(self._one._volume_energy(q))
 

@@ -202,6 +202,14 @@ class Product(Composite[dict[str, F]]):
     def unpack_velocity(self, v: Array, /) -> dict[str, F]:
         return {k: g.unpack_velocity(u) for k, g, u in self._split(v)}
 
+    def _mended(self, q: dict[str, F]) -> tuple[dict[str, F], Array]:
+        restored, ruined = dict(q), np.zeros((), dtype=bool)
+        for name, geometry in self._each():
+            if geometry._amplifies_rounding:
+                restored[name], mask = geometry._mended(q[name])
+                ruined = ruined | mask
+        return restored, ruined
+
     def _volume_energy(self, q: dict[str, F]) -> Array:
         return np.asarray(sum(g._volume_energy(q[k]) for k, g in self._each()))
 

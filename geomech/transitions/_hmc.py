@@ -104,7 +104,7 @@ def propose(
     end = dynamics.integrator.integrate(
         hamiltonian, chains.moving(velocity), step_size, steps
     )
-    proposal = Chains.at(end)
+    proposal = dynamics.mended(Chains.at(end))
     after = proposal.potential + hamiltonian.kinetic_energy(end.position, end.velocity)
     del velocity, end  # a lattice's velocities are worth freeing early
     accepted, stats = np.empty(count, dtype=bool), np.empty((HMC._rows, count))

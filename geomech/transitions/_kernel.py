@@ -103,6 +103,15 @@ class Dynamics:
             overrelax(kinetic, fresh, dim / 2, *noise, velocity.reshape(count, -1))
         return velocity, fresh
 
+    def mended(self, chains: Chains) -> Chains:
+        """A proposal back on its space, with infinite energy where it cannot be."""
+        geometry = self.hamiltonian.geometry
+        if not geometry._amplifies_rounding:
+            return chains
+        position, ruined = geometry._mended(chains.position)
+        potential = np.where(ruined, np.inf, chains.potential)
+        return Chains(position, potential, chains.force)
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Kernel(ABC):

@@ -57,7 +57,7 @@ class NUTS(Kernel):
         tuning: Tuning,
         rng: np.random.Generator,
     ) -> tuple[Chains, Array]:
-        hamiltonian = dynamics.hamiltonian
+        hamiltonian, origin = dynamics.hamiltonian, chains
         velocity, kinetic = dynamics.refresh(chains.position, chains.kinetic, rng)
         start = chains.potential + kinetic
         stats = np.zeros((self._rows, len(start)))
@@ -94,6 +94,14 @@ class NUTS(Kernel):
                 if not len(keep):
                     break
                 front, back = front.take(keep), back.take(keep)
+        if (mended := dynamics.mended(chains)) is not chains:
+            # The transition is reversible, so refusing its end keeps it exact.
+            ruined = mended.potential == np.inf
+            chains, stats[rows.ENERGY, ruined] = (
+                mended.updated(ruined, origin),
+                start[ruined],
+            )
+            stats[rows.DIVERGING, ruined] = stats[rows.NON_FINITE, ruined] = 1
         stats[rows.TOO_DEEP, active] = 1
         stats[rows.ACCEPTANCE] /= stats[rows.ERROR]
         stats[rows.ERROR] = stats[rows.ENERGY] - start
