@@ -4,12 +4,17 @@ To record a new name, run this file as a script. A line of the record may change
 by gaining an optional parameter.
 """
 
+import ast
 import dataclasses
 import importlib
 import inspect
+import re
 from pathlib import Path
 
+import pytest
+
 RECORD = Path(__file__).with_name("public_api.txt")
+RELEASED = sorted(RECORD.parent.glob("compatibility/v*/public_api.txt"))
 MODULES = ["geomech", "geomech.lattice", "geomech.plotting", "geomech.testing"]
 
 
@@ -64,6 +69,67 @@ def test_nothing_recorded_is_removed_or_changed():
 
 def test_everything_public_is_recorded():
     assert sorted(set(surface()) - set(RECORD.read_text().splitlines())) == []
+
+
+def parse(line):
+    """A line's name, its positional and keyword parameters, and what it requires."""
+    line, _, required = line.partition(" requires ")
+    name, _, listed = line.partition("(")
+    listed = re.sub(r"<[^>]*>", lambda found: repr(found[0]), listed or ")")
+    given = ast.parse(f"def f({listed}: pass").body[0].args
+    positional = [None] * len(given.posonlyargs)
+    positional += [each.arg for each in given.args]
+    defaults = [None] * (len(positional) - len(given.defaults))
+    defaults += map(ast.unparse, given.defaults)
+    keywords = {
+        each.arg: default and ast.unparse(default)
+        for each, default in zip(given.kwonlyargs, given.kw_defaults, strict=True)
+    }
+    keywords |= {"*": "()"} if given.vararg else {}
+    keywords |= {"**": "{}"} if given.kwarg else {}
+    positional = list(zip(positional, defaults, strict=True))
+    return name, positional, keywords, set(required.split(", ")) - {""}
+
+
+def still_holds(old, new):
+    """Whether ``new`` is ``old``, but for added optional parameters."""
+    name, positional, keywords, required = parse(old)
+    name_now, positional_now, keywords_now, required_now = parse(new)
+    added = [default for _, default in positional_now[len(positional) :]]
+    added += [keywords_now[key] for key in keywords_now.keys() - keywords.keys()]
+    return (
+        (name_now, positional_now[: len(positional)]) == (name, positional)
+        and keywords.items() <= keywords_now.items()
+        and None not in added
+        and required_now <= required
+    )
+
+
+@pytest.mark.parametrize("record", RELEASED, ids=lambda path: path.parent.name)
+def test_every_released_line_still_holds(record):
+    now = {parse(line)[0]: line for line in surface()}
+    broken = [
+        line
+        for line in record.read_text().splitlines()
+        if not still_holds(line, now.get(parse(line)[0], ""))
+    ]
+    assert broken == []
+
+
+@pytest.mark.parametrize(
+    ("new", "holds"),
+    [
+        ("f(a, b=1, c=2, *, d=3, e=4)", True),
+        ("f(a, b=1, *, d=3, e)", False),
+        ("f(a, c=2, b=1, *, d=3)", False),
+        ("f(a, b=2, *, d=3)", False),
+        ("f(a, /, b=1, *, d=3)", False),
+        ("f(a, b=1)", False),
+        ("f(a, b=1, *, d=3) requires g", False),
+    ],
+)
+def test_only_optional_parameters_may_be_added(new, holds):
+    assert still_holds("f(a, b=1, *, d=3)", new) == holds
 
 
 if __name__ == "__main__":
