@@ -1,11 +1,14 @@
 """How kernels are compiled, and how arrays reach them."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from geomech._kernels.cache import KernelCache
 
 Array: TypeAlias = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -23,10 +26,9 @@ _OPTIONS = {
 
 def kernel(function: F) -> F:
     """Compile on first use, with a disk cache wherever one can be written."""
-    try:
-        compiled: F = _njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        compiled = _njit(**_OPTIONS)(function)
+    compiled: F = _njit(**_OPTIONS)(function)
+    with suppress(Exception):  # such as there being no folder to write in
+        compiled._cache = KernelCache(function)  # type: ignore[attr-defined]
     return compiled
 
 
