@@ -14,6 +14,7 @@ from geomech._core.space import Space
 from geomech.densities._autodiff import autodiff_potential
 from geomech.densities._functions import FunctionPotential, batch_size
 from geomech.mechanics import Hamiltonian, NaturalHamiltonian, Potential
+from geomech.mechanics._measure import Measure
 
 
 def target_hamiltonian(
@@ -32,15 +33,8 @@ def target_hamiltonian(
             raise GeomechValueError(
                 "A Potential has its own gradient; leave out gradient and autodiff."
             )
-        stated = target.reference
-        if None not in (reference, stated) and reference != stated:
-            if space.needs_reference or not space.is_compact:
-                raise GeomechValueError(
-                    f"{type(target).__name__} is a density against the {stated!r} "
-                    f"measure, but reference is {reference!r}; leave reference out."
-                )
-            reference = stated
-        return NaturalHamiltonian(geometry, Guarded(target, reference or stated))
+        reference = _agreed_reference(space, target, reference)
+        return NaturalHamiltonian(geometry, Guarded(target, reference))
     if not callable(target) or isinstance(target, type):
         raise GeomechTypeError(
             "target must be a log-density function or an instance of a "
@@ -52,6 +46,8 @@ def target_hamiltonian(
             'Pass reference="lebesgue" if it is a density in the entries of the point, '
             "as textbook gamma and Wishart densities are. Pass "
             'reference="invariant" if it is against the invariant (left Haar) measure.'
+            + " A dict of these gives each factor its own."
+            * isinstance(space._spec, dict)
         )
     if autodiff is not None:
         if gradient is not None:
@@ -68,6 +64,30 @@ def target_hamiltonian(
     return kind(geometry, Guarded(potential, reference))
 
 
+def _agreed_reference(space: Space[Any], target: Potential[Any], given: Any) -> Any:
+    """The measure of a potential, which ``sample`` may supply but not contradict."""
+    stated = target.reference
+    if given is None or stated is None:
+        return stated if given is None else given
+    if isinstance(given, str) and isinstance(stated, str):
+        agree = given == stated or (space.is_compact and not space.needs_reference)
+    else:
+        agree = Measure(space, given).corrected() == Measure(space, stated).corrected()
+    if not agree:
+        raise GeomechValueError(
+            f"{type(target).__name__} is a density against the {stated!r} "
+            f"measure, but reference is {given!r}; leave reference out."
+        )
+    return stated
+
+
+def users_potential(hamiltonian: Hamiltonian[Any]) -> Potential[Any] | None:
+    """The potential of a Hamiltonian, if it has one, without its guard."""
+    potential = getattr(hamiltonian, "potential", None)
+    potential = potential.inner if isinstance(potential, Guarded) else potential
+    return potential if isinstance(potential, Potential) else None
+
+
 def is_riemannian(hamiltonian: Hamiltonian[Any]) -> bool:
     """Whether the kinetic part is the geometry's own, and so may be rescaled."""
     kinetic = ("kinetic_energy", "momentum", "random_velocity", "kick", "drift")
@@ -77,9 +97,7 @@ def is_riemannian(hamiltonian: Hamiltonian[Any]) -> bool:
 
 def is_isotropic(hamiltonian: Hamiltonian[Any]) -> bool:
     """Whether the potential says that there is no metric to learn."""
-    potential = getattr(hamiltonian, "potential", None)
-    potential = potential.inner if isinstance(potential, Guarded) else potential
-    return getattr(potential, "_is_isotropic", False)
+    return getattr(users_potential(hamiltonian), "_is_isotropic", False)
 
 
 class Guarded(Potential[Any]):

@@ -8,10 +8,11 @@ import numpy as np
 
 from geomech._core import tree
 from geomech._core.arrays import Array
-from geomech._core.errors import GeomechTypeError, GeomechValueError
+from geomech._core.errors import GeomechTypeError
 from geomech._core.geometry import Geometry
 from geomech._core.space import P, Space
 from geomech._kernels.vectors import add_scaled
+from geomech.mechanics._measure import Measure
 from geomech.mechanics._potential import Potential
 from geomech.spaces._resolve import mechanical_geometry
 
@@ -107,7 +108,7 @@ class NaturalHamiltonian(Hamiltonian[P]):
 
     ``exp(-H)`` is a density against the invariant measure. So if the potential says
     that its ``reference`` is ``"lebesgue"``, V gains the log density of the invariant
-    measure.
+    measure, for the whole space or for the factors that it names.
 
     Parameters
     ----------
@@ -133,12 +134,9 @@ class NaturalHamiltonian(Hamiltonian[P]):
                 )
             potential.check_space(self.geometry.space)
             reference = potential.reference
-        if reference not in (None, "invariant", "lebesgue"):
-            raise GeomechValueError(
-                f'reference must be "invariant" or "lebesgue", not {reference!r}.'
-            )
         self.potential = potential
-        self._lebesgue = reference == "lebesgue"
+        self._measure = Measure(self.geometry.space, reference)
+        self._lebesgue = not self._measure.is_invariant
         self._corrected = self._lebesgue or self.geometry._distorts_volume
 
     def __repr__(self) -> str:
@@ -183,7 +181,7 @@ class NaturalHamiltonian(Hamiltonian[P]):
         if not self._corrected:
             return geometry.force(q, gradient)
         if self._lebesgue:
-            extra = geometry.space.log_invariant_density_gradient(point)
+            extra = self._measure.gradient(point)
             gradient = tree.map_leaves(np.add, gradient, extra)
         momentum = geometry.pullback(q, gradient)
         if geometry._distorts_volume:
@@ -192,14 +190,14 @@ class NaturalHamiltonian(Hamiltonian[P]):
 
     def _lebesgue_force(self, q: P) -> Array:
         geometry = self.geometry
-        gradient = geometry.space.log_invariant_density_gradient(geometry.point(q))
+        gradient = self._measure.gradient(geometry.point(q))
         return geometry.force(q, gradient)
 
     def _measure_energy(self, q: P) -> Array | float:
         geometry = self.geometry
         total: Array | float = 0.0
         if self._lebesgue:
-            total = geometry.space.log_invariant_density(geometry.point(q))
+            total = self._measure.energy(geometry.point(q))
         if geometry._distorts_volume:
             total = total + geometry._volume_energy(q)
         return total

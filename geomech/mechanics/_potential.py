@@ -1,13 +1,14 @@
 """Potential energies."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Generic, Literal, TypeAlias
 
 from geomech._core.arrays import Array
 from geomech._core.errors import GeomechTypeError
 from geomech._core.space import P, Space
 
-Reference: TypeAlias = Literal["invariant", "lebesgue"]
+Reference: TypeAlias = Literal["invariant", "lebesgue"] | Mapping[str, "Reference"]
 
 
 class Potential(ABC, Generic[P]):
@@ -32,6 +33,7 @@ class Potential(ABC, Generic[P]):
     reference: Reference | None = None
     """The measure against which ``exp(-V)`` is a density.
 
+    It is ``"invariant"``, ``"lebesgue"``, or on a product a dict of these by factor.
     ``None`` leaves it to the ``reference`` of :func:`sample`, and otherwise means the
     invariant measure.
     """

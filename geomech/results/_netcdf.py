@@ -1,190 +1,212 @@
-"""Results as ArviZ's groups, in memory and in netCDF files.
+"""Results in netCDF files, written and read a block at a time.
 
 The root's attribute ``geomech_manifest`` is JSON that maps the variables back to the
-fields of a result. xarray is imported only when it is needed, as it is slow to load.
+fields of a result. From version 2 it holds a CRC-32 of each, and has one of its own.
 """
 
-import ast
-import importlib.util
-import io
 import json
-from typing import Any
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from geomech import groups, spaces
 from geomech._core import tree
 from geomech._core.arrays import Array
-from geomech._core.errors import GeomechError, GeomechValueError
-from geomech._core.files import as_path, atomically, writable_path
-from geomech._core.space import Space
+from geomech._core.errors import GeomechValueError
+from geomech._core.files import as_path, atomically, file_error, writable_path
+from geomech.results import _hdf5
+from geomech.results._arviz import ATTRIBUTES, PART, Group, grouped
 from geomech.results._series import POINT_NAME
+from geomech.results._space_names import describe, rebuild
 
-VERSION = 1
-_RESERVED = ("chain", "draw", "part")
-_BUILT_IN = {
-    name: getattr(package, name)
-    for package in (groups, spaces)
-    for name in package.__all__
+VERSION = 2
+_GROUPS = {
+    "draws": "posterior",
+    "observables": "posterior",
+    "stats": "sample_stats",
+    "last": "last",
 }
 
 
-class _Group:
-    """Collects the variables of one group."""
-
-    def __init__(self, *leading: str) -> None:
-        self._leading = leading
-        self._variables: dict[str, Any] = {}
-
-    def add(self, name: str, values: Any) -> Any:
-        """Add an array or a dict of them; returns the variables' names, as a tree."""
-        if isinstance(values, dict):
-            return {k: self.add(tree.join_names(name, k), v) for k, v in values.items()}
-        name = (name or POINT_NAME).replace("/", "_")
-        while name in self._variables or name in _RESERVED:
-            name += "_"
-        own = range(values.ndim - len(self._leading))
-        dims = (*self._leading, *(f"{name}_dim_{axis}" for axis in own))
-        if np.iscomplexobj(values):
-            dims, values = (*dims, "part"), values[..., None].view(float)
-        self._variables[name] = (dims, values)
-        return name
-
-    def dataset(self) -> Any:
-        import xarray
-
-        data = xarray.Dataset(self._variables, attrs={"inference_library": "geomech"})
-        labels = {str(dim): np.arange(size) for dim, size in data.sizes.items()}
-        if "part" in labels:
-            labels["part"] = np.array(["real", "imag"])
-        return data.assign_coords(labels)
-
-
-def _groups(
-    draws: Any, stats: dict[str, Array], observables: dict[str, Array]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    posterior, sample_stats = _Group("chain", "draw"), _Group("chain", "draw")
-    manifest = {
-        "draws": None if draws is None else posterior.add("", draws),
-        "observables": posterior.add("", observables),
-        "stats": sample_stats.add("", stats),
-    }
-    found = {"posterior": posterior.dataset(), "sample_stats": sample_stats.dataset()}
-    return found, manifest
-
-
-def to_arviz(draws: Any, stats: dict[str, Array], observables: dict[str, Array]) -> Any:
-    import xarray
-
-    data = xarray.DataTree.from_dict(_groups(draws, stats, observables)[0])
-    if importlib.util.find_spec("arviz") is None:
-        return data
-    arviz = importlib.import_module("arviz")
-    return arviz.from_datatree(data) if arviz.__version__.startswith("0.") else data
-
-
 def write(path: object, fields: dict[str, Any]) -> None:
-    import xarray
-
-    destination, last = writable_path(path, "the path"), _Group("chain")
-    found, manifest = _groups(fields["draws"], fields["stats"], fields["observables"])
+    destination = writable_path(path, "the path")
+    groups, manifest = grouped(fields["draws"], fields["stats"], fields["observables"])
+    groups["last"] = Group("chain")
     manifest |= {
-        "last": last.add("", fields["last"]),
-        "space": _describe(fields["space"]),
+        "last": groups["last"].add("", fields["last"]),
+        "space": describe(fields["space"]),
+        "warnings": fields["warnings"],
+        "notes": fields["notes"],
     }
-    manifest |= {"warnings": fields["warnings"], "notes": fields["notes"]}
-    data = xarray.DataTree.from_dict(found | {"last": last.dataset()})
-    data.attrs = {"geomech_format": VERSION, "geomech_manifest": json.dumps(manifest)}
-    checksums = {
-        f"/{group}": {name: {"fletcher32": True} for name in data[group].data_vars}
-        for group in data.children
-    }
-    # HDF5 can crash the process on a full disk, so it writes to memory.
-    buffer: Any = io.BytesIO()
-    data.to_netcdf(buffer, engine="h5netcdf", encoding=checksums)
-    with atomically(destination) as temporary:
-        temporary.write_bytes(buffer.getbuffer())
+    try:
+        with atomically(destination) as temporary, _hdf5.Sink(temporary) as sink:
+            try:
+                _write_file(sink, groups, manifest)
+            finally:
+                sink.check()
+    except OSError as error:
+        raise file_error(
+            f"{destination} could not be written ({error}), and is as it was. Free "
+            "some space or mend the permissions, or save elsewhere.",
+            error,
+        ) from error
+
+
+def _write_file(
+    sink: _hdf5.Sink, groups: dict[str, Group], manifest: dict[str, Any]
+) -> None:
+    import h5netcdf
+    import h5py
+
+    with h5netcdf.File(sink, "w") as file:
+        checksums = {}
+        for title, group in groups.items():
+            folder, labels = file.create_group(title), group.coordinates()
+            folder.attrs.update(ATTRIBUTES)
+            folder.dimensions = {dim: len(values) for dim, values in labels.items()}
+            for dim, values in labels.items():
+                kind = h5py.string_dtype() if dim == PART else values.dtype
+                folder.create_variable(dim, (dim,), kind, data=values.astype(kind))
+            for name, (dims, values) in group.variables.items():
+                crc = _write_variable(sink, folder, name, dims, values)
+                checksums[f"{title}/{name}"] = crc
+        text = json.dumps(manifest | {"checksums": checksums})
+        file.attrs["geomech_format"] = VERSION
+        file.attrs["geomech_manifest"] = text
+        file.attrs["geomech_checksum"] = zlib.crc32(text.encode())
+
+
+def _write_variable(
+    sink: _hdf5.Sink, folder: Any, name: str, dims: tuple[str, ...], values: Array
+) -> int:
+    stored = values.view(np.int8) if values.dtype == bool else values
+    block = _hdf5.block_shape(stored.shape, stored.itemsize)
+    variable = folder.create_variable(
+        name, dims, stored.dtype, chunks=block, fletcher32=True
+    )
+    if stored is not values:
+        variable.attrs["dtype"] = "bool"  # as xarray marks them
+    crc = 0
+    for at in _hdf5.blocks(stored.shape, block):
+        variable[at] = part = np.ascontiguousarray(stored[at])
+        crc = zlib.crc32(part.data, crc)
+        sink.check()
+    return crc
+
+
+class _Refusal(Exception):
+    """What is wrong with a sound file, worded to follow its path."""
 
 
 def read(path: object) -> dict[str, Any]:
-    import xarray
-
     source = as_path(path, "The path")
     if not source.exists():
         raise GeomechValueError(f"{source} does not exist; check the path.")
-    with source.open("rb") as file:
-        magic = file.read(8)
-    foreign = GeomechValueError(
-        f"{source} is not a geomech result; give a file that Result.save wrote."
-        + " To continue a checkpoint, repeat its sample call." * (magic == b"SQLite f")
-    )
-    if not b"\x89HDF\r\n\x1a\n".startswith(magic):
-        raise foreign
     try:
-        with xarray.open_datatree(source, engine="h5netcdf", phony_dims="sort") as data:
-            if "geomech_format" not in data.attrs:
-                raise foreign
-            if (version := data.attrs["geomech_format"]) > VERSION:
-                raise GeomechValueError(
-                    f"{source} is a result of format version {version}, newer than the "
-                    f"version {VERSION} that this geomech reads. Upgrade geomech."
-                )
-            return _fields(data, json.loads(data.attrs["geomech_manifest"]))
-    except GeomechError:
-        raise
-    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        with source.open("rb") as file:
+            return _read_file(source, file)
+    except _Refusal as error:
+        raise GeomechValueError(f"{source} {error}") from None
+    except PermissionError as error:
+        message = f"{source} could not be read ({error}). Mend its permissions."
+        raise file_error(message, error) from error
+    except MemoryError as error:
+        raise GeomechValueError(
+            f"{source} does not fit in memory ({error}). Read part of it with "
+            "xarray.open_datatree."
+        ) from error
+    except Exception as error:  # damage can surface as any kind
         raise GeomechValueError(
             f"{source} is truncated or damaged ({error}). Restore it from a copy."
         ) from error
 
 
-def _fields(data: Any, manifest: dict[str, Any]) -> dict[str, Any]:
-    def arrays(field: str, group: str) -> Any:
-        def array(name: str) -> Array:
-            values: Array = np.ascontiguousarray(data[group][name].values)
-            is_complex = "part" in data[group][name].dims
-            return values.view(complex)[..., 0] if is_complex else values
+def _read_file(source: Path, file: BinaryIO) -> dict[str, Any]:
+    import h5py
 
-        names = manifest[field]
-        return None if names is None else tree.map_leaves(array, names)
+    magic = file.read(8)
+    foreign = _Refusal(
+        "is not a geomech result; give a file that Result.save wrote."
+        + " To continue a checkpoint, repeat its sample call." * (magic == b"SQLite f")
+    )
+    if not b"\x89HDF\r\n\x1a\n".startswith(magic):
+        raise foreign
+    _hdf5.check_heaps(file)
+    with h5py.File(source, "r") as root:
+        if "geomech_format" not in root.attrs:
+            raise foreign
+        if (version := _attribute(root, "geomech_format")) > VERSION:
+            raise _Refusal(
+                f"is a result of format version {version}, newer than the version "
+                f"{VERSION} that this geomech reads. Upgrade geomech."
+            )
+        text = _attribute(root, "geomech_manifest")
+        crc = zlib.crc32(text.encode())
+        if version > 1 and crc != _attribute(root, "geomech_checksum"):
+            raise ValueError("the manifest's checksum does not match")
+        manifest = json.loads(text)
+        checksums = manifest["checksums"] if version > 1 else None
 
-    return {
-        "draws": arrays("draws", "posterior"),
-        "observables": arrays("observables", "posterior"),
-        "stats": arrays("stats", "sample_stats"),
-        "last": arrays("last", "last"),
-        "space": _rebuild(manifest["space"]),
-        "warnings": tuple(manifest["warnings"]),
-        "notes": tuple(manifest["notes"]),
-    }
+        def arrays(names: Any, group: str) -> Any:
+            return names and tree.map_leaves(
+                lambda name: _read_variable(root[group], name, file, checksums), names
+            )
 
-
-def _describe(space: Space[Any] | None) -> Any:
-    """A built-in space as JSON; ``None`` if any part of it is a user's own."""
-    if _BUILT_IN.get(type(space).__name__) is not type(space):
-        return None
-    if isinstance(space, spaces.Product):
-        factors = {name: _describe(factor) for name, factor in space.factors.items()}
-        return {"factors": factors} if all(factors.values()) else None
-    if isinstance(space, spaces.Power):
-        base = _describe(space.base)
-        return base and {"base": base, "copies": space.copies}
-    try:
-        call: Any = ast.parse(repr(space), mode="eval").body
-        arguments = [ast.literal_eval(argument) for argument in call.args]
-        options = {each.arg: ast.literal_eval(each.value) for each in call.keywords}
-    except (SyntaxError, ValueError):  # it is defined by arrays
-        return None
-    return {"class": type(space).__name__, "arguments": arguments, "options": options}
+        fields = {key: arrays(manifest[key], group) for key, group in _GROUPS.items()}
+    fields["space"] = rebuild(manifest["space"])
+    if version == 1 and (fault := next(_faults_1(manifest, fields), None)):
+        raise ValueError(fault)
+    return fields | {key: tuple(manifest[key]) for key in ("warnings", "notes")}
 
 
-def _rebuild(description: Any) -> Any:
-    if description is None:
-        return None
-    if "factors" in description:
-        factors = description["factors"]
-        return spaces.Product(**{name: _rebuild(factors[name]) for name in factors})
-    if "base" in description:
-        return spaces.Power(_rebuild(description["base"]), description["copies"])
-    kind = _BUILT_IN[description["class"]]
-    return kind(*description["arguments"], **description["options"])
+def _attribute(item: Any, name: str) -> Any:
+    value = item.attrs[name]
+    value = value.item() if isinstance(value, np.ndarray | np.generic) else value
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def _read_variable(
+    group: Any, name: str, file: BinaryIO, checksums: dict[str, int] | None
+) -> Array:
+    dataset = group[name]
+    _hdf5.check_chunks(dataset, file, has_crc=checksums is not None)
+    shape, dtype = dataset.shape, dataset.dtype
+    if group.name == "/last":
+        values = np.empty(shape, dtype)
+    else:  # laid out as a run lays it out, so that sums over it agree to the bit
+        values = np.empty((shape[1], shape[0], *shape[2:]), dtype).swapaxes(0, 1)
+    crc, block = 0, _hdf5.block_shape(shape, dtype.itemsize)
+    for at in _hdf5.blocks(shape, block if checksums else dataset.chunks or block):
+        values[at] = part = dataset[at]
+        crc = zlib.crc32(part.data, crc)
+    if checksums is not None and crc != checksums[dataset.name[1:]]:
+        raise ValueError(f"the checksum of {dataset.name} does not match")
+    if "dtype" in dataset.attrs:
+        return values.view(bool)
+    last_dim = dataset.attrs.get("_Netcdf4Coordinates", [-1])[-1]
+    if PART in group and last_dim == _attribute(group[PART], "_Netcdf4Dimid"):
+        return values.view(np.result_type(dtype, np.complex64))[..., 0]
+    return values
+
+
+def _faults_1(manifest: dict[str, Any], fields: dict[str, Any]) -> Iterator[str]:
+    """Version 1 has no checksum of its manifest, so that is held to the variables."""
+    leading = fields["stats"]["lp"].shape
+    for field in _GROUPS:
+        if manifest[field] is None:
+            continue
+        arrays = dict(tree.named_leaves(fields[field]))
+        wanted = leading[:1] if field == "last" else leading
+        for path, name in tree.named_leaves(manifest[field]):
+            if name.rstrip("_") != (path or POINT_NAME).replace("/", "_").rstrip("_"):
+                yield f"{name} is listed as {path}"
+            if arrays[path].shape[: len(wanted)] != wanted:
+                yield f"{name} has the wrong shape"
+    if (space := fields["space"]) is not None:
+        points = tree.named_leaves(fields["last"])
+        specs = tree.named_leaves(space._spec)
+        found = {path: (leaf.shape[1:], leaf.dtype) for path, leaf in points}
+        if found != {path: (spec.shape, spec.dtype) for path, spec in specs}:
+            yield f"its points are not those of {space!r}"

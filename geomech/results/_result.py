@@ -11,7 +11,7 @@ from geomech._core.arrays import Array
 from geomech._core.errors import GeomechValueError
 from geomech._core.space import Space
 from geomech._core.validation import as_count
-from geomech.results import _netcdf
+from geomech.results import _arviz, _netcdf
 from geomech.results._series import Variable, variables
 from geomech.results._summary import Summary, summarise
 
@@ -82,8 +82,7 @@ class Result(Generic[D_co]):
                 "The mean needs the draws and their space. Sample with "
                 "keep_draws=True, and give your own space to geomech.load."
             )
-        pooled = tree.map_leaves(lambda x: x.reshape(-1, *x.shape[2:]), self.draws)
-        mean: D_co = self.space.mean(pooled)
+        mean: D_co = self.space.mean(_pooled(self.draws))
         return mean
 
     def to_arviz(self) -> Any:
@@ -93,12 +92,13 @@ class Result(Generic[D_co]):
         ``xarray.DataTree``. The ``posterior`` group holds the point, as ``q`` or by
         factor name, and the observables. A complex array gains a last axis ``part``.
         """
-        return _netcdf.to_arviz(self.draws, self.stats, self.observables)
+        return _arviz.to_arviz(self.draws, self.stats, self.observables)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that :func:`load` and ArviZ both open.
 
-        An existing file is replaced only once the new one is complete.
+        An existing file is replaced only once the new one is complete, and its
+        permissions are kept.
         """
         _netcdf.write(path, vars(self))
 
@@ -114,6 +114,14 @@ class Result(Generic[D_co]):
             f"acceptance {self.stats['acceptance_rate'].mean():.2f}, "
             f"{np.count_nonzero(self.stats['diverging'])} divergent"
         )
+
+
+def _pooled(draws: Any) -> Any:
+    """Chains and draws as one axis, in the order that needs no copy."""
+    first = tree.leaves(draws)[0]
+    if first.strides[0] < first.strides[1]:
+        draws = tree.map_leaves(lambda x: x.swapaxes(0, 1), draws)
+    return tree.map_leaves(lambda x: x.reshape(-1, *x.shape[2:]), draws)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -9,6 +9,7 @@ from typing import Any
 import cloudpickle
 
 from geomech._core.errors import GeomechTypeError
+from geomech.densities._precision import double_precision, in_double_precision
 from geomech.sampling._batch import Batch, Plan, Records, Snapshot
 
 _LOCAL_SECONDS = 0.1
@@ -28,11 +29,21 @@ class Run:
             count = len(snapshot.progress.chains.potential)
             self.spans.append(slice(chains, chains + count))
             chains += count
-        self.records = plan.allocate(draws, chains)
+        # If there is work left, a checkpoint must be able to save every batch whole,
+        # even one that an earlier call took beyond this call's end.
+        held = [plan.draws_by(snapshot.iteration) for snapshot in snapshots]
+        rows = draws if min(held) >= draws else max(draws, *held)
+        self.records = plan.allocate(rows, chains)
+        self.keeps_draws = any(key.startswith("draws") for key in self.records)
 
     def records_of(self, index: int) -> Records:
         """Views of one batch's columns."""
         return {key: array[:, self.spans[index]] for key, array in self.records.items()}
+
+    def finished_records(self, index: int, snapshot: Snapshot) -> Records:
+        """Those views, as far as the batch had got at ``snapshot``."""
+        count = self.plan.draws_by(snapshot.iteration)
+        return {key: array[:count] for key, array in self.records_of(index).items()}
 
     @property
     def iterations(self) -> list[int]:
@@ -45,7 +56,8 @@ class Run:
         while (least := min(iterations := self.iterations)) < self.end:
             index = iterations.index(least)
             until = min(least + stride, self.end)
-            self.batches[index].advance(until, _LOCAL_SECONDS, outs[index])
+            with double_precision():
+                self.batches[index].advance(until, _LOCAL_SECONDS, outs[index])
             report()
 
     def finish_on(self, executor: Executor, report: Callable[[], None]) -> None:
@@ -76,20 +88,20 @@ class Run:
             for future in pending:
                 future.cancel()
 
-    def store(self, index: int, first: int, records: Records) -> None:
-        """Copy in a batch's records from draw ``first`` on, as far as there is room."""
-        for key, out in self.records_of(index).items():
-            block = records[key][: max(self.draws - first, 0)]
-            out[first : first + len(block)] = block
-
     def _receive(self, index: int, snapshot: Snapshot, records: Records) -> None:
         batch = self.batches[index]
-        self.store(index, self.plan.draws_by(batch.snapshot.iteration), records)
+        first = self.plan.draws_by(batch.snapshot.iteration)
+        for key, out in self.records_of(index).items():
+            out[first : first + len(records[key])] = records[key]
         batch.snapshot = snapshot
 
 
 def _work(parcel: "_Parcel", snapshot: Snapshot, end: int) -> tuple[Snapshot, Records]:
-    plan, chains = parcel.plan, len(snapshot.progress.chains.potential)
+    return in_double_precision(lambda: _advance(parcel.plan, snapshot, end))
+
+
+def _advance(plan: Plan, snapshot: Snapshot, end: int) -> tuple[Snapshot, Records]:
+    chains = len(snapshot.progress.chains.potential)
     first = plan.draws_by(snapshot.iteration)
     each = chains * sum(spec.nbytes for spec in plan.recorded.values())
     count = min(max(_TASK_BYTES // each, 1), plan.draws_by(end) - first)

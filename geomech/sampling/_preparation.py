@@ -1,6 +1,6 @@
 """From a Hamiltonian and a user's options to checked starts and a plan of records."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from geomech._core.space import ArraySpec
 from geomech._core.validation import as_array
 from geomech.densities import _checks
 from geomech.densities._functions import Function, batch_size, members
-from geomech.densities._target import FiniteDifferences, Guarded
+from geomech.densities._precision import precision_warnings
+from geomech.densities._target import FiniteDifferences, users_potential
 from geomech.mechanics import Hamiltonian, NaturalHamiltonian
 from geomech.sampling._starts import usable_positions
 
@@ -30,7 +31,7 @@ def checked_starts(
     if not isinstance(hamiltonian, NaturalHamiltonian) or hamiltonian.potential is None:
         return usable_positions(hamiltonian, q, rng, given=given)
     potential = hamiltonian.potential
-    raw = potential.inner if isinstance(potential, Guarded) else potential
+    raw = users_potential(hamiltonian) or potential
     differenced = isinstance(hamiltonian, FiniteDifferences)
     # The tests have a stream of their own, so skipping one does not change the draws.
     (own,) = rng.spawn(1)
@@ -46,6 +47,25 @@ def checked_starts(
     if check_gradient and not differenced:
         _checks.check_gradient(potential, geometry, q, own)
     return q
+
+
+def early_warnings(hamiltonian: Hamiltonian[Any]) -> Iterator[str]:
+    """What is doubtful before warm-up. Each is raised then, and kept in the result."""
+    if isinstance(hamiltonian, NaturalHamiltonian):
+        yield from hamiltonian._measure.warnings()
+    if (potential := users_potential(hamiltonian)) is not None:
+        yield from precision_warnings(potential.value, potential.gradient)
+    else:
+        yield from precision_warnings(hamiltonian.potential_energy, hamiltonian.force)
+
+
+def notes(hamiltonian: Hamiltonian[Any]) -> Iterator[str]:
+    """Remarks that are no cause for doubt."""
+    if isinstance(hamiltonian, FiniteDifferences):
+        yield (
+            f"Gradients are by finite differences, at {hamiltonian.evaluations} "
+            "evaluations of the log density each. Pass gradient or autodiff instead."
+        )
 
 
 class Observable:

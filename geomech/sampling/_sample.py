@@ -113,10 +113,11 @@ def sample(
     vectorized : bool
         Whether ``target``, ``gradient`` and ``observables`` take a leading batch axis,
         of any length, in place of one point. A :class:`Potential` always does.
-    reference : {"invariant", "lebesgue"}, optional
+    reference : {"invariant", "lebesgue"} or dict, optional
         The measure that the density is against. A function on ``GL``, ``SPD``,
         ``Positive`` or ``Affine``, or on a product with one, must say. In a product,
-        ``"lebesgue"`` affects only those factors.
+        ``"lebesgue"`` affects only those factors, and a dict such as
+        ``{"S": "lebesgue"}`` gives each factor its own measure.
     kernel : HMC or NUTS, optional
         By default ``HMC()``.
     integrator : SymplecticIntegrator, optional
@@ -146,7 +147,8 @@ def sample(
         Whether to test the gradient against finite differences first.
     checkpoint : path-like, optional
         A file to keep the run in. The same call again continues from it, also with
-        more ``draws``, and gives the same draws as an unbroken run.
+        more ``draws``, and gives the same draws as an unbroken run. Only one run at
+        a time can use it.
     checkpoint_interval : float
         The seconds between two writes of the checkpoint.
     executor : concurrent.futures.Executor, optional
@@ -170,7 +172,9 @@ def sample(
     Warns
     -----
     SamplingWarning
-        For divergences, a high R-hat, a low effective sample size or a stuck chain.
+        For divergences, a high R-hat, a low effective sample size or a stuck chain;
+        and before warm-up, for a ``reference`` that no factor takes or a density that
+        holds JAX arrays of single precision.
 
     Examples
     --------

@@ -179,8 +179,8 @@ def test_damaged_foreign_and_newer_files_are_refused(path, tmp_path):
     at = whole.index(result.draws["axis"][2, 20].tobytes())
     path.write_bytes(whole[:at] + b"garbage!" + whole[at + 8 :])
     refused(path, "damaged")
-    path.write_bytes(whole[:60] + (2).to_bytes(4) + whole[64:])
-    refused(path, "version 2, newer")
+    path.write_bytes(whole[:60] + (3).to_bytes(4) + whole[64:])
+    refused(path, "version 3, newer")
     result.save(path)
     refused(path, "not a geomech checkpoint")
     with closing(sqlite3.connect(other := tmp_path / "other.db")) as database:

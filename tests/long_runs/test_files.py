@@ -89,8 +89,8 @@ def test_damaged_foreign_and_newer_files_are_refused(result, path):
     result.save(path)
     whole = path.read_bytes()
     with h5py.File(path, "r+") as file:
-        file.attrs["geomech_format"] = 2
-    refused(path, "version 2, newer")
+        file.attrs["geomech_format"] = 3
+    refused(path, "version 3, newer")
     for length in (0, 100, len(whole) - 1):
         path.write_bytes(whole[:length])
         refused(path, "truncated")

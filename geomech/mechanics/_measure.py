@@ -1,0 +1,149 @@
+"""The measure that a density is against, factor by factor."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from geomech._core import tree
+from geomech._core.arrays import Array, flatten
+from geomech._core.errors import GeomechError, GeomechValueError
+from geomech._core.space import Space
+from geomech.spaces import Power, Product
+
+Path: TypeAlias = tuple[str, ...]
+
+
+class Measure:
+    """A ``reference`` on a space, as the energy that makes a density invariant.
+
+    A word covers the whole space, where a product gives ``"lebesgue"`` only to the
+    factors that need a reference. A dict has a word or another dict for each factor,
+    and may leave out those that need none.
+    """
+
+    def __init__(self, space: Space[Any], reference: object) -> None:
+        self._space = space
+        self._lebesgue = {} if reference is None else dict(_parts(space, reference, ()))
+
+    @property
+    def is_invariant(self) -> bool:
+        return not self._lebesgue
+
+    def energy(self, points: Any) -> Array:
+        """The log density of the invariant measure against this one."""
+        axes = len(self._space.batch_shape(points))
+        total: Any = 0.0
+        for path, space in self._lebesgue.items():
+            values = np.asarray(space.log_invariant_density(_at(points, path)))
+            if values.ndim > axes:  # the copies of the powers around this factor
+                values = flatten(values, values.ndim - axes).sum(axis=-1)
+            total = total + values
+        return np.asarray(total)
+
+    def gradient(self, points: Any, path: Path = ()) -> Any:
+        """The derivative of :meth:`energy` by the points' entries."""
+        if path in self._lebesgue:
+            return self._lebesgue[path].log_invariant_density_gradient(points)
+        if isinstance(points, dict):
+            return {key: self.gradient(points[key], (*path, key)) for key in points}
+        return np.zeros_like(points)
+
+    def corrected(self) -> set[Path]:
+        """The factors on which this measure is not the invariant one."""
+        return {
+            inner
+            for path, space in self._lebesgue.items()
+            for inner, factor in _leaves(space, path)
+            if (inner == path or factor.needs_reference) and not _coincide(factor)
+        }
+
+    def warnings(self) -> Iterator[str]:
+        """Of each ``"lebesgue"`` that a product drops, where that matters."""
+        for path, space in self._lebesgue.items():
+            if space.needs_reference or not _factors(space):
+                continue
+            dropped = [inner for inner, f in _leaves(space, path) if not _coincide(f)]
+            if dropped:
+                example: object = "lebesgue"
+                for key in reversed(dropped[0]):
+                    example = {key: example}
+                names = ", ".join(repr(tree.join_names(*inner)) for inner in dropped)
+                yield (
+                    f'reference="lebesgue" is ignored: no factor of {space!r} takes '
+                    f"it, so the density is against the invariant measure on {names}. "
+                    f"Give a measure for each factor, as in reference={example}, or "
+                    'say "invariant".'
+                )
+
+
+def _parts(
+    space: Space[Any], reference: object, path: Path
+) -> Iterator[tuple[Path, Space[Any]]]:
+    """The parts of a space for which ``reference`` says ``"lebesgue"``."""
+    name = "reference" + "".join(f"[{key!r}]" for key in path)
+    factors = _factors(space)
+    if isinstance(reference, str) and reference in ("invariant", "lebesgue"):
+        if reference == "lebesgue":
+            if path and not factors and _densities(space) is None:
+                raise GeomechValueError(
+                    f'{name} is "lebesgue", but {space!r} has no Lebesgue measure of '
+                    'its own. State the density against "invariant" there.'
+                )
+            yield path, space
+    elif not isinstance(reference, Mapping) or not factors:
+        raise GeomechValueError(
+            f'{name} must be "invariant" or "lebesgue", not {reference!r}. Only a '
+            "product takes a dict, with a measure for each factor."
+        )
+    elif unknown := [key for key in reference if key not in factors]:
+        raise GeomechValueError(
+            f"{name} has the key {unknown[0]!r}, but the factors are {list(factors)}. "
+            "Use their names, with a dict inside the dict for a nested product."
+        )
+    else:
+        for key, factor in factors.items():
+            if reference.get(key) is not None:
+                yield from _parts(factor, reference[key], (*path, key))
+            elif factor.needs_reference:
+                raise GeomechValueError(
+                    f"{name} has no measure for the factor {key!r}, but on {factor!r} "
+                    f'a density depends on it. Add {key!r}: "lebesgue" or "invariant".'
+                )
+
+
+def _factors(space: Space[Any]) -> dict[str, Space[Any]]:
+    """Those of a product or of a power of one; other spaces have none."""
+    while isinstance(space, Power):
+        space = space.base
+    return space.factors if isinstance(space, Product) else {}
+
+
+def _leaves(space: Space[Any], path: Path) -> Iterator[tuple[Path, Space[Any]]]:
+    if not (factors := _factors(space)):
+        yield path, space
+    for key, factor in factors.items():
+        yield from _leaves(factor, (*path, key))
+
+
+def _at(points: Any, path: Path) -> Any:
+    for key in path:
+        points = points[key]
+    return points
+
+
+def _densities(space: Space[Any]) -> Array | None:
+    """The invariant measure at two points; ``None`` with no Lebesgue measure."""
+    while isinstance(space, Power):
+        space = space.base
+    points = space.random_start((2,), np.random.default_rng(0))
+    try:
+        return space.log_invariant_density(points)
+    except GeomechError:
+        return None
+
+
+def _coincide(space: Space[Any]) -> bool:
+    """Whether Lebesgue measure is invariant, so that there is nothing to choose."""
+    densities = _densities(space)
+    return densities is not None and not np.any(densities)

@@ -1,0 +1,46 @@
+"""From the records of a run to its ``Result``."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geomech._core import tree
+from geomech.results._diagnostics import problems
+from geomech.results._result import Result
+from geomech.sampling._execution import Run
+from geomech.transitions._kernel import STATISTICS
+
+
+def result_of(
+    run: Run, count: int, warnings: tuple[str, ...], notes: tuple[str, ...]
+) -> Result[Any]:
+    """The first ``count`` draws, with what is wrong with them added to ``warnings``."""
+    geometry = run.plan.hamiltonian.geometry
+    records = {k: array[:count].swapaxes(0, 1) for k, array in run.records.items()}
+    table = np.moveaxis(records["stats"], -1, 0)
+    if run.keeps_draws:
+        draws = tree.from_named_leaves(geometry.space._spec, records, "draws")
+        # A batch may have gone further, before an interrupt or in an earlier call.
+        last = tree.map_leaves(lambda leaf: leaf[:, -1].copy(), draws)
+    else:
+        ends = [
+            geometry.point(b.snapshot.progress.chains.position) for b in run.batches
+        ]
+        draws, last = None, tree.map_leaves(lambda *parts: np.concatenate(parts), *ends)
+    result = Result(
+        draws=draws,
+        stats={
+            name: values.astype(kind, copy=False)
+            for (name, kind), values in zip(STATISTICS.items(), table, strict=False)
+        },
+        observables={k.partition(".")[2]: records[k] for k in run.plan.observables},
+        last=last,
+        space=geometry.space,
+        notes=notes,
+    )
+    with np.errstate(all="ignore"):
+        found = problems(
+            result.stats, result._variables(), compact=geometry.space.is_compact
+        )
+    return replace(result, warnings=(*warnings, *found))
