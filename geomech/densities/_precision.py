@@ -21,7 +21,8 @@ _MOST_ITEMS = 100  # of one container
 def double_precision() -> AbstractContextManager[object]:
     """If JAX is loaded, turn on its 64-bit mode, for this thread and block only."""
     for name in ("jax", "jax.experimental"):  # it moved in JAX 0.8
-        if enable := getattr(sys.modules.get(name), "enable_x64", None):
+        enable = getattr(sys.modules.get(name), "enable_x64", None)
+        if enable is not None:
             return enable(True)  # type: ignore[no-any-return]
     return nullcontext()
 
