@@ -1,6 +1,7 @@
 """One small run with every kind of state, shared by the tests of long runs."""
 
 import numpy as np
+import pytest
 
 import geomech as gm
 
@@ -15,6 +16,8 @@ OPTIONS = {
     "thin": 2,
     "rng": 7,
 }
+# What the stored fixtures were made with, beside those.
+PINNED = {"kernel": gm.HMC(), "integrator": gm.Leapfrog(), "chains": 2, "batch_size": 2}
 
 
 def run(hook=lambda: None, strength=2.0, space=SPACE, **options):
@@ -56,3 +59,12 @@ def assert_same(found, expected, draws=None):
             np.testing.assert_array_equal(
                 first[key], second[key][:, :draws], strict=True
             )
+
+
+def refused(path, message, **options):
+    """The checkpoint is refused by name, and left as it was."""
+    before = path.read_bytes()
+    with pytest.raises(gm.GeomechError, match=message) as caught:
+        run(checkpoint=path, **options)
+    assert path.name in str(caught.value)
+    assert path.read_bytes() == before

@@ -1,5 +1,6 @@
 """Helpers shared by the tests."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -65,3 +66,6 @@ both_kernels = pytest.mark.parametrize(
     "kernel", [gm.HMC(), gm.NUTS()], ids=["HMC", "NUTS"]
 )
 short_runs = pytest.mark.filterwarnings("ignore::geomech.SamplingWarning")
+posix_only = pytest.mark.skipif(
+    os.name != "posix", reason="needs POSIX signals and limits"
+)

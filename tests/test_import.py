@@ -12,7 +12,8 @@ from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 assert geomech.SO(3).manifold.dim == SpecialOrthogonal(3).dim
 import sys
 # JAX is not listed, as arviz-stats 1.x imports it where it is installed.
-assert not {"matplotlib", "dask", "arviz"} & set(sys.modules)
+# tqdm.auto warns as it loads, in a notebook that has no widgets.
+assert not {"matplotlib", "dask", "arviz", "tqdm.auto"} & set(sys.modules)
 """
 
 

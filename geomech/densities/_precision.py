@@ -6,7 +6,7 @@ import itertools
 import sys
 import types
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -74,7 +74,8 @@ def _reachable(roots: tuple[object, ...]) -> Iterator[Any]:
             yield found
             waiting += _contents(found, names)
             if _has_users_attributes(found):
-                holders.append((found, set(dir(found))))
+                with suppress(Exception):
+                    holders.append((found, set(dir(found))))
         if not waiting:
             for holder, unread in holders:
                 waiting += [_attribute(holder, name) for name in sorted(unread & names)]

@@ -139,4 +139,7 @@ class _Judge:
             np.abs(np.nan_to_num(each, posinf=0, neginf=0)).max(axis=0)
             for each in (np.array(nearby), np.diff(path, 4, axis=0))
         )
+        # A sum in single precision can be smooth, and yet depend on its order.
+        if (now.astype(np.float32) == now).all() and (now != now.round()).any():
+            rough = np.inf
         return np.asarray(moved + np.minimum(4 * rough, _ROUGHEST * (1 + np.abs(now))))

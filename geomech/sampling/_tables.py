@@ -200,16 +200,12 @@ class Reader:
     def _content(self, pieces: list[tuple[Any, ...]], salt: int) -> Iterator[bytes]:
         for *label, expected, row in pieces:
             crc = 0 if self._is_first else _label_crc(tuple(label), salt)
-            start, size = 0, 1
-            while start < size:
-                with self._database.blobopen(
-                    "arrays", "data", row, readonly=True
-                ) as blob:
-                    blob.seek(start)
-                    size, data = len(blob), blob.read(_PIECE)
-                crc, start = zlib.crc32(data, crc), start + _PIECE
-                _require(start < size or crc == expected, "a checksum does not match")
+            blob = self._database.blobopen("arrays", "data", row, readonly=True)
+            while data := blob.read(_PIECE):
+                crc = zlib.crc32(data, crc)
                 yield data
+            blob.close()  # as the connection does, if the reading stops early
+            _require(crc == expected, "a checksum does not match")
 
 
 def _up_to_date(key: str, stretch: Array) -> Array:

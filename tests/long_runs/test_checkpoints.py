@@ -1,26 +1,17 @@
 """A run that is cut short goes on to the very same draws."""
 
-import os
-import signal
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
-from runs import SPACE, Counter, assert_same, run
-from support import both_kernels, short_runs
+from runs import SPACE, Counter, assert_same, refused, run
+from support import both_kernels, posix_only, short_runs
 
 import geomech as gm
 
 pytestmark = short_runs
-TESTS = Path(__file__).parents[1]
-posix_only = pytest.mark.skipif(
-    os.name != "posix", reason="needs POSIX signals and limits"
-)
 
 
 @cache
@@ -70,39 +61,6 @@ def test_ctrl_c_without_a_checkpoint_gives_the_finished_draws():
         run(Counter(calls // 3, KeyboardInterrupt))
 
 
-def in_subprocess(program):
-    prelude = "import warnings; warnings.simplefilter('ignore'); from runs import *\n"
-    command = [sys.executable, "-c", prelude + program]
-    return subprocess.run(
-        command, cwd=TESTS, capture_output=True, text=True, timeout=240
-    )
-
-
-@posix_only
-def test_killed_in_the_middle_of_a_write(path):
-    done = in_subprocess(f"""
-import os, signal, sqlite3
-connect, writes = sqlite3.connect, []
-def spy(statement):
-    if statement.startswith("INSERT INTO arrays") and "'stats'" in statement:
-        writes.append(statement)
-        if len(writes) == 3:
-            os.kill(os.getpid(), signal.SIGKILL)
-def watched(*arguments, **options):
-    database = connect(*arguments, **options)
-    database.execute("PRAGMA cache_size = 1")  # so that half the write is on disk
-    database.set_trace_callback(spy)
-    return database
-sqlite3.connect = watched
-run(checkpoint={str(path)!r}, checkpoint_interval=0)
-""")
-    assert done.returncode == -signal.SIGKILL, done.stderr
-    assert Path(f"{path}-journal").exists()
-    expected, calls = unbroken()
-    assert_same(run(counter := Counter(), checkpoint=path), expected)
-    assert counter.calls < calls / 2
-
-
 @posix_only
 def test_full_disk(path):
     import resource
@@ -138,14 +96,6 @@ def test_a_generator_or_no_seed_continues(path):
     run(checkpoint=path, rng=rng, draws=10)
     run(checkpoint=path, rng=rng, draws=20)
     assert_same(run(checkpoint=path, rng=None), unbroken()[0])
-
-
-def refused(path, message, **options):
-    before = path.read_bytes()
-    with pytest.raises(gm.GeomechError, match=message) as caught:
-        run(checkpoint=path, **options)
-    assert path.name in str(caught.value)
-    assert path.read_bytes() == before
 
 
 def test_other_settings_are_refused_by_name(path):

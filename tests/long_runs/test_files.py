@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from runs import SPACE, assert_same, run
+from runs import PINNED, SPACE, assert_same, run
 from support import draw, fisher, short_runs, trace
 
 import geomech as gm
@@ -121,7 +121,6 @@ def test_a_failed_save_keeps_the_old_file(result, path):
 
 
 # The fixtures are never rewritten: a new format version adds files beside them.
-PINNED = {"kernel": gm.HMC(), "integrator": gm.Leapfrog(), "chains": 2, "batch_size": 2}
 
 
 def test_result_of_format_1():
