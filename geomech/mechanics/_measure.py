@@ -63,17 +63,19 @@ class Measure:
         for path, space in self._lebesgue.items():
             if space.needs_reference or not _factors(space):
                 continue
-            dropped = [inner for inner, f in _leaves(space, path) if not _coincide(f)]
+            dropped = {p: f for p, f in _leaves(space, path) if not _coincide(f)}
             if dropped:
-                example: object = "lebesgue"
-                for key in reversed(dropped[0]):
+                first, factor = next(iter(dropped.items()))
+                has_none = _densities(factor) is None
+                example: object = "invariant" if has_none else "lebesgue"
+                for key in reversed(first):
                     example = {key: example}
                 names = ", ".join(repr(tree.join_names(*inner)) for inner in dropped)
                 yield (
                     f'reference="lebesgue" is ignored: no factor of {space!r} takes '
                     f"it, so the density is against the invariant measure on {names}. "
-                    f"Give a measure for each factor, as in reference={example}, or "
-                    'say "invariant".'
+                    + f"{factor!r} has no Lebesgue measure of its own. " * has_none
+                    + f"Give a measure for each factor, as in reference={example}."
                 )
 
 

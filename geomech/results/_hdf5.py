@@ -50,11 +50,14 @@ class Sink(io.FileIO):
 
 
 def block_shape(shape: Shape, itemsize: int) -> Shape:
-    """The largest block within the limit that is one stretch of a C-ordered array."""
+    """A block within the limit that is one stretch of a C-ordered array.
+
+    An axis is cut evenly, since HDF5 stores a short last chunk at full size.
+    """
     room, sizes = max(_BLOCK // itemsize, 1), []
-    for size in reversed(shape):
-        sizes.append(max(min(size, room), 1))
-        room = room // sizes[-1] if sizes[-1] >= size else 1
+    for size in (max(size, 1) for size in reversed(shape)):
+        sizes.append(math.ceil(size / math.ceil(size / room)))
+        room = max(room // size, 1)
     return tuple(reversed(sizes))
 
 
@@ -123,7 +126,10 @@ def _is_astray(file: BinaryIO, chunk: Any, root: Any) -> bool:
 
     def claim(name: str, item: Any) -> None:
         if getattr(item, "chunks", None):
-            item.id.chunk_iter(lambda other: near.discard(other.byte_offset))
+            # By its end, since zeros in front of a chunk leave its checksum valid.
+            item.id.chunk_iter(
+                lambda other: near.discard(other.byte_offset + other.size - chunk.size)
+            )
 
     if near:
         root.visititems(claim)

@@ -85,7 +85,7 @@ def test_measures_inside_a_power_of_a_product(cells, on_x, on_size):
     ("space", "reference", "advice"),
     [
         (gm.Product(x=H), "lebesgue", "{'x': 'lebesgue'}"),
-        (gm.Power(gm.Product(r=gm.SO(2), m=gm.SL(2)), 2), "lebesgue", "on 'm'"),
+        (gm.Power(gm.Product(r=gm.SO(2), m=gm.SL(2)), 2), "lebesgue", "'m': 'inv"),
         (gm.Product(a=gm.Product(x=H)), {"a": "lebesgue"}, "{'a': {'x': 'lebesgue'}}"),
     ],
 )
