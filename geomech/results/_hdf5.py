@@ -19,6 +19,7 @@ from geomech._core.arrays import Shape
 _BLOCK = 2**20  # bytes that are copied at a time
 _HEAP = re.compile(b"GCOL\x01")
 _CHECKSUM = 4  # bytes that end a chunk
+_TELLING = 2  # words that are not zero; with fewer, HDF5's own records pass for chunks
 
 
 class Sink(io.FileIO):
@@ -94,57 +95,55 @@ def check_heaps(file: BinaryIO) -> None:
                 raise ValueError("a heap of strings is broken")
 
 
-def check_chunks(dataset: Any, file: BinaryIO, *, has_crc: bool) -> None:
-    """Require every chunk to be in the index, whole and with its checksum switched on.
+def check_chunks(root: Any, file: BinaryIO, *, has_crcs: bool) -> None:
+    """Require every chunk to be in its index, whole and in a place of its own.
 
-    Zeros pass Fletcher's checksum, and a file has many. So with no other checksum, a
-    chunk of zeros must not be one bit of its address away from a chunk of data.
+    Zeros pass Fletcher's checksum, and a file has many. So with no other checksums, a
+    chunk of zeros must not be one bit of its address away from data that nothing owns.
     """
-    if not dataset.fletcher32 or dataset.compression:  # another program wrote it
+    datasets: list[Any] = []
+    root.visititems(lambda _, item: datasets.append(item))
+    places = sorted(place for each in datasets for place in _places(each))
+    if any(end > start for (_, end), (start, _) in itertools.pairwise(places)):
+        raise ValueError("two chunks overlap")
+    if has_crcs:
         return
-    size = math.prod(dataset.chunks) * dataset.dtype.itemsize + _CHECKSUM
-    found: list[Any] = []
-    dataset.id.chunk_iter(found.append)
-    places = [
-        tuple(s.start for s in at) for at in blocks(dataset.shape, dataset.chunks)
-    ]
-    if [(c.chunk_offset, c.size, c.filter_mask) for c in found] != [
-        (place, size, 0) for place in places
-    ]:
-        raise ValueError(f"the index of {dataset.name} is broken")
-    for chunk in found:
-        # Looking a chunk up is another path through the index than listing them.
-        data = dataset.id.read_direct_chunk(chunk.chunk_offset)[1]
-        if not has_crc and not any(data) and _is_astray(file, chunk, dataset.file):
-            raise ValueError(f"the index of {dataset.name} is broken")
-
-
-def _is_astray(file: BinaryIO, chunk: Any, root: Any) -> bool:
+    starts, ends = ({place[side] for place in places} for side in (0, 1))
     bits = range(file.seek(0, io.SEEK_END).bit_length())
-    near = {chunk.byte_offset ^ 1 << bit for bit in bits}
-    near = {at for at in near if _is_data(_read(file, at, chunk.size), chunk.size)}
+    for start, end in places:
+        size, is_packed = end - start, start in ends or end in starts
+        if not (is_packed or any(_read(file, start, size))):
+            # Owned is judged by the end, as zeros in front leave a checksum valid.
+            for at in (start ^ 1 << bit for bit in bits):
+                if at + size not in ends and _is_data(_read(file, at, size), size):
+                    raise ValueError("a chunk has the wrong address")
 
-    def claim(name: str, item: Any) -> None:
-        if getattr(item, "chunks", None):
-            # By its end, since zeros in front of a chunk leave its checksum valid.
-            item.id.chunk_iter(
-                lambda other: near.discard(other.byte_offset + other.size - chunk.size)
-            )
 
-    if near:
-        root.visititems(claim)
-    return bool(near)
+def _places(item: Any) -> list[tuple[int, int]]:
+    """Where each chunk of a variable that geomech wrote begins and ends."""
+    if not getattr(item, "fletcher32", False) or item.compression:
+        return []
+    size = math.prod(item.chunks) * item.dtype.itemsize + _CHECKSUM
+    found: list[Any] = []
+    item.id.chunk_iter(found.append)
+    corners = [tuple(s.start for s in at) for at in blocks(item.shape, item.chunks)]
+    listed = [(chunk.chunk_offset, chunk.size, chunk.filter_mask) for chunk in found]
+    if listed != [(corner, size, 0) for corner in corners]:
+        raise ValueError(f"the index of {item.name} is broken")
+    for corner in corners:  # which raises where a look-up would give fill values
+        item.id.read_direct_chunk(corner)
+    return [(chunk.byte_offset, chunk.byte_offset + size) for chunk in found]
 
 
 def _is_data(chunk: bytes, size: int) -> bool:
-    """Whether bytes end in their own Fletcher-32, and that is not zero."""
+    """Whether bytes end in their own Fletcher-32, and too many to do so by chance."""
     body, stored = chunk[:-_CHECKSUM], int.from_bytes(chunk[-_CHECKSUM:], "little")
-    words = np.frombuffer(body + b"\0" * (len(body) % 2), ">u2")
-    if len(chunk) < size or not stored or not words.any():
+    words = np.frombuffer(body + b"\0" * (len(body) % 2), ">u2") % 65535
+    if len(chunk) < size or np.count_nonzero(words) < _TELLING:
         return False
     sums = np.cumsum(words, dtype=np.int64) % 65535
     expected = (stored & 0xFFFF) % 65535, (stored >> 16) % 65535
-    return bool((sums[-1], sums.sum() % 65535) == expected)
+    return bool(stored and (sums[-1], sums.sum() % 65535) == expected)
 
 
 def _read(file: BinaryIO, start: int, size: int) -> bytes:

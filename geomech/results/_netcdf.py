@@ -148,10 +148,11 @@ def _read_file(source: Path, file: BinaryIO) -> dict[str, Any]:
             raise ValueError("the manifest's checksum does not match")
         manifest = json.loads(text)
         checksums = manifest["checksums"] if version > 1 else None
+        _hdf5.check_chunks(root, file, has_crcs=version > 1)
 
         def arrays(names: Any, group: str) -> Any:
             return names and tree.map_leaves(
-                lambda name: _read_variable(root[group], name, file, checksums), names
+                lambda name: _read_variable(root[group], name, checksums), names
             )
 
         fields = {key: arrays(manifest[key], group) for key, group in _GROUPS.items()}
@@ -167,11 +168,8 @@ def _attribute(item: Any, name: str) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def _read_variable(
-    group: Any, name: str, file: BinaryIO, checksums: dict[str, int] | None
-) -> Array:
+def _read_variable(group: Any, name: str, checksums: dict[str, int] | None) -> Array:
     dataset = group[name]
-    _hdf5.check_chunks(dataset, file, has_crc=checksums is not None)
     shape, dtype = dataset.shape, dataset.dtype
     if group.name == "/last":
         values = np.empty(shape, dtype)

@@ -140,3 +140,19 @@ def test_checkpoint_of_format_1_goes_on_after_its_draws(tmp_path):
 def test_checkpoint_of_format_1_goes_on_from_warm_up(tmp_path):
     path = shutil.copy(FIXTURES / "warmup-1.checkpoint", tmp_path)
     assert run(checkpoint=path, **PINNED).stats["acceptance_rate"].mean() > 0.5
+
+
+def test_a_chunk_of_format_1_at_a_wrong_address_is_refused(path):
+    """Zeros and other chunks both pass the only checksum that it has."""
+    whole = (FIXTURES / "result-1.nc").read_bytes()
+    with h5py.File(FIXTURES / "result-1.nc") as file:
+        own, other = (
+            file["sample_stats"][name].id.get_chunk_info(0) for name in ("lp", "energy")
+        )
+    entry = whole.index(own.byte_offset.to_bytes(8, "little"))
+    near = [own.byte_offset ^ 1 << bit for bit in range(16)]
+    zeros = [at for at in near if whole[at : at + own.size] == bytes(own.size)]
+    assert zeros
+    for at in (*zeros, other.byte_offset):
+        path.write_bytes(whole[:entry] + at.to_bytes(8, "little") + whole[entry + 8 :])
+        refused(path, "damaged")
