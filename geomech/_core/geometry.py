@@ -9,12 +9,16 @@ from typing import Any, Generic, final
 import numpy as np
 
 from geomech._core import tree
+from geomech._core.arguments import Checked, as_time, delegates
 from geomech._core.arrays import Array, Shape, derivative, expand, largest
+from geomech._core.errors import GeomechValueError
 from geomech._core.space import P, Space
-from geomech._core.validation import as_batch
+from geomech._core.spec import real
+from geomech._core.validation import as_batch, as_real
 from geomech._kernels.vectors import dot
 
 FREE = -1
+MAX_ORDER = 24  # which takes 3**11 drifts of order two
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Layout:
     reach: Array
 
 
-class Geometry(ABC, Generic[P]):
+class Geometry(Checked, ABC, Generic[P]):
     """A space with a kinetic energy and its flow.
 
     This is the common base of :class:`LeftInvariantMetric`, :class:`HomogeneousSpace`,
@@ -91,6 +95,7 @@ class Geometry(ABC, Generic[P]):
         """Remove the rounding error that has carried positions off their manifold."""
         return q
 
+    @delegates
     def force(self, q: P, gradient: P, /) -> Array:
         """The Riemannian gradient F of V, from V's derivative by the point's entries.
 
@@ -147,13 +152,31 @@ class Geometry(ABC, Generic[P]):
         An approximate :meth:`drift` is composed with itself by Yoshida's triple jump,
         which gains two orders each time.
         """
-        if self.drift_order is None or order <= self.drift_order:
+        if self.drift_order is None or order == self.drift_order:
             return self.drift(q, v, t)
+        if as_real(order, "order") < self.drift_order:
+            return self.drift(q, v, t)
+        if order > MAX_ORDER:
+            raise GeomechValueError(
+                f"order must be at most {MAX_ORDER}, not {order}: the cost triples "
+                "with every two. Take shorter steps instead."
+            )
+        t = as_time(t)
         inner = order + order % 2 - 2
         outer = 1 / (2 - 2 ** (1 / (inner + 1)))
         for share in (outer, 1 - 2 * outer, outer):
             q, v = self.flow(q, v, share * t, order=inner)
         return q, v
+
+    def _argument_spec(self, kind: str) -> Any:
+        if kind == "velocity":
+            return real(self.velocity_shape)
+        return self._position_spec if kind == "position" else self.space._spec
+
+    @property
+    def _position_spec(self) -> Any:
+        """The spec of a position, or ``None`` if a subclass has chosen its own."""
+        return self.space._spec if type(self).point is Geometry.point else None
 
     # What follows serves the sampler alone.
 

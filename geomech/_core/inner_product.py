@@ -5,7 +5,7 @@ import scipy.linalg
 
 from geomech._core.arrays import Array, frozen
 from geomech._core.errors import GeomechValueError
-from geomech._core.validation import as_finite
+from geomech._core.validation import as_finite, require_memory
 
 
 class InnerProduct:
@@ -59,6 +59,8 @@ class InnerProduct:
     @property
     def matrix(self) -> Array:
         """M in full."""
+        size = 8 * len(self.values) ** 2
+        require_memory(size, "The Gram matrix", "Apply it with momentum instead.")
         return np.diag(self.values) if self.values.ndim == 1 else self.values
 
     @property

@@ -1,41 +1,29 @@
 """Sets of points: what a group, a homogeneous space and a product have in common."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from geomech._core import tree
+from geomech._core.arguments import Checked, as_size
 from geomech._core.arrays import Array, Shape, flatten, largest
-from geomech._core.errors import GeomechTypeError, GeomechValueError
+from geomech._core.errors import GeomechValueError
+from geomech._core.spec import ArraySpec as ArraySpec
+from geomech._core.spec import batches
+from geomech._core.spec import convert as convert
 from geomech._core.validation import (
     Seed,
-    as_batch,
     as_generator,
-    as_shape,
+    as_real,
     require_memory,
 )
 
 P = TypeVar("P")
 
 
-@dataclass(frozen=True)
-class ArraySpec:
-    """The shape and type of one array in a point."""
-
-    shape: Shape
-    dtype: np.dtype[Any]
-
-    @property
-    def nbytes(self) -> int:
-        return math.prod(self.shape) * self.dtype.itemsize
-
-
-class Space(ABC, Generic[P]):
+class Space(Checked, ABC, Generic[P]):
     """A manifold whose points are arrays, or dicts of arrays, with any leading axes.
 
     This is the common base of :class:`LieGroup`, :class:`HomogeneousSpace`,
@@ -101,7 +89,7 @@ class Space(ABC, Generic[P]):
                 f"{self!r} is not compact, so it has no uniform distribution. "
                 "Draw from a proper density with geomech.sample."
             )
-        return self.random_start(as_shape(size, "size"), as_generator(rng))
+        return self.random_start(as_size(size, self._spec), as_generator(rng))
 
     def log_invariant_density(self, points: P, /) -> Array:
         """The log density of the invariant measure against Lebesgue measure.
@@ -127,15 +115,9 @@ class Space(ABC, Generic[P]):
         Shapes are checked and membership is not. Memory may be shared with ``value``.
         """
         points: P = convert(self._spec, value, name)
-        batches = {
-            leaf.shape[: leaf.ndim - len(spec.shape)]
-            for leaf, spec in zip(
-                tree.leaves(points), tree.leaves(self._spec), strict=True
-            )
-        }
-        if len(batches) > 1:
+        if len(leading := set(batches(self._spec, points))) > 1:
             raise GeomechValueError(
-                f"{name} has factors with different leading axes, {sorted(batches)}; "
+                f"{name} has factors with different leading axes, {sorted(leading)}; "
                 "give every factor the same ones."
             )
         return points
@@ -148,6 +130,9 @@ class Space(ABC, Generic[P]):
             key = next(iter(spec))
             leaf, spec = leaf[key], spec[key]
         return tuple(leaf.shape[: leaf.ndim - len(spec.shape)])
+
+    def _argument_spec(self, kind: str) -> Any:
+        return self._spec
 
     def _require_lebesgue(self) -> None:
         if not self.is_compact:
@@ -186,7 +171,7 @@ class ArraySpace(Space[Array]):
         self._require_room()
 
     def contains(self, points: Array, /, *, atol: float = 1e-8) -> Array:
-        points = self.as_points(points)
+        atol = atol if isinstance(atol, float) else as_real(atol, "atol")
         stack = points.reshape(-1, *self.shape)
         inside = self._is_finite(stack)
         if inside.any():
@@ -194,7 +179,6 @@ class ArraySpace(Space[Array]):
         return inside.reshape(self.batch_shape(points))
 
     def project(self, points: Array, /) -> Array:
-        points = self.as_points(points)
         self._refuse_faults(points)
         stack = points.reshape(-1, *self.shape)
         nearest = np.empty(stack.shape, self.dtype)
@@ -244,26 +228,3 @@ def real_parts(values: Array) -> dict[str, Array]:
     if np.iscomplexobj(values):
         return {"real": values.real, "imag": values.imag}
     return {"": values}
-
-
-def convert(spec: Any, value: object, name: str) -> Any:
-    """A value as arrays of the types and trailing shapes of ``spec``."""
-    if not isinstance(spec, dict):
-        if hasattr(value, "as_matrix"):  # scipy's Rotation and RigidTransform
-            value = value.as_matrix()
-        if spec.shape == (1,) and np.isscalar(value):
-            value = [value]
-        return as_batch(value, name, spec.shape, spec.dtype)
-    if not isinstance(value, Mapping):
-        raise GeomechTypeError(
-            f"{name} must be a dict with the keys {list(spec)}, "
-            f"not a {type(value).__name__}."
-        )
-    if set(value) != set(spec):
-        raise GeomechValueError(
-            f"{name} has the keys {list(value)}, but the factors are {list(spec)}."
-        )
-    return {
-        key: convert(branch, value[key], f"{name} (factor {key!r})")
-        for key, branch in spec.items()
-    }

@@ -5,19 +5,27 @@ from numbers import Integral, Real
 from typing import TypeAlias
 
 import numpy as np
-import psutil
 from numpy.typing import DTypeLike
 
 from geomech._core.arrays import Array, Shape
 from geomech._core.errors import GeomechTypeError, GeomechValueError
+from geomech._core.memory import memory_limit
 
 Seed: TypeAlias = int | np.random.Generator | None
+
+LARGE = 2**26
+"""The bytes above which it is worth asking whether there is room."""
+
+MAX_AXES = 60
+"""NumPy allows 64, and a batch needs some."""
 
 
 def as_count(value: object, name: str, minimum: int = 1) -> int:
     """An integer of at least ``minimum``."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise GeomechTypeError(f"{name} must be an integer, not {value!r}.")
+    if int(value).bit_length() > 4096:  # too long even to print
+        raise GeomechValueError(f"{name} has over a thousand digits; check its value.")
     if int(value) < minimum:
         raise GeomechValueError(f"{name} must be at least {minimum}, not {value}.")
     return int(value)
@@ -27,9 +35,13 @@ def as_real(value: object, name: str) -> float:
     """A finite real number."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise GeomechTypeError(f"{name} must be a real number, not {value!r}.")
-    if not math.isfinite(value):
-        raise GeomechValueError(f"{name} must be finite, not {value}.")
-    return float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise GeomechValueError(f"{name} must be finite, not {number}.")
+    return number
 
 
 def as_positive(value: object, name: str) -> float:
@@ -42,7 +54,14 @@ def as_positive(value: object, name: str) -> float:
 
 def as_shape(value: object, name: str, minimum: int = 0) -> Shape:
     """An integer or a sequence of integers, as a tuple."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
     sizes = value if isinstance(value, tuple | list | np.ndarray) else (value,)
+    if len(sizes) > MAX_AXES:
+        raise GeomechValueError(
+            f"{name} has {len(sizes)} entries, but an array can have {MAX_AXES} axes; "
+            "give the length of each axis."
+        )
     return tuple(as_count(size, f"Each entry of {name}", minimum) for size in sizes)
 
 
@@ -63,10 +82,17 @@ def as_array(value: object, name: str, dtype: DTypeLike | None = float) -> Array
     The result may share memory with ``value``.
     """
     try:
+        if isinstance(value, range):
+            require_memory(8 * len(value), name, "Check its length.")
         array = np.asarray(value)
+        # A broadcast view takes no room until something is computed from it.
+        if 8 * array.size > LARGE and 0 in array.strides:
+            require_memory(8 * array.size, name, f"Check its shape, {array.shape}.")
         if array.dtype.kind == "O" and value is not None:
             array = np.array(array.tolist())
-    except (TypeError, ValueError) as error:
+    except GeomechValueError:
+        raise
+    except (TypeError, ValueError, OverflowError, MemoryError) as error:
         raise GeomechTypeError(
             f"{name} must be a rectangular array of numbers: {error}"
         ) from error
@@ -107,14 +133,19 @@ def as_batch(value: object, name: str, shape: Shape, dtype: DTypeLike = float) -
 
 def in_bytes(size: float) -> str:
     """A size in bytes, in words."""
+    if size > 1e24:
+        return f"about 1e{round(math.log10(size))} B" if size < math.inf else "inf B"
     power = min(int(math.log(max(size, 1), 1024)), 5)
     return f"{size / 1024**power:.3g} {('B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
-    """Refuse to go on if ``size`` bytes exceed the machine's memory."""
-    if size > 2**26 and size > (total := psutil.virtual_memory().total):
+    """Refuse to go on if ``size`` bytes exceed what this process may use."""
+    if size <= LARGE:
+        return
+    total, whose = memory_limit()
+    if size > total:
         raise GeomechValueError(
-            f"{what} would take {in_bytes(size)}, but this machine has "
+            f"{what} would take {in_bytes(size)}, but {whose} "
             f"{in_bytes(total)} of memory. {remedy}"
         )

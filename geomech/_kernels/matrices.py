@@ -24,6 +24,8 @@ def times_exp(q: Array, x: Array, t: float) -> Array:
     """``q @ exp(t * x)``, where ``q`` may be rectangular."""
     dtype = np.result_type(q, x, float)
     q, x, batch = stacks(q.astype(dtype, copy=False), 2, x.astype(dtype, copy=False), 2)
+    if x.shape[1:] != (q.shape[2],) * 2:
+        raise ValueError(f"Cannot multiply {q.shape[1:]} by exp of {x.shape[1:]}.")
     out = np.empty_like(q)
     routine = _narrow_times_exp if _is_narrow(x) else _times_exp
     routine(q, x, float(t), out, np.empty((7, *x.shape[1:]), dtype))

@@ -4,10 +4,15 @@ import numpy as np
 
 from geomech._kernels.jit import Array, kernel, stacks
 
+_FLOAT = np.dtype(float)
+
 
 def dot(a: Array, b: Array, axes: int = 1) -> Array:
     """Sum the products of two real arrays over their last ``axes`` axes."""
+    a, b = np.asarray(a, float), np.asarray(b, float)
     a, b, batch = stacks(a, axes, b, axes)
+    if a.shape != b.shape:
+        raise ValueError(f"Cannot pair rows of shapes {a.shape[1:]} and {b.shape[1:]}.")
     out = np.zeros(len(a))
     if a.size:
         _dot(a.reshape(len(a), -1), b.reshape(len(a), -1), out)
@@ -16,7 +21,8 @@ def dot(a: Array, b: Array, axes: int = 1) -> Array:
 
 def add_scaled(a: Array, factor: float, b: Array) -> Array:
     """``a + factor * b`` for real arrays, in one pass."""
-    if a.shape != b.shape or not (a.flags.carray and b.flags.carray):
+    alike = a.shape == b.shape and a.dtype == b.dtype == _FLOAT
+    if not (alike and a.flags.carray and b.flags.carray and isinstance(factor, float)):
         return np.asarray(a + factor * b)
     out = np.empty(a.shape)
     _add_scaled(a.ravel(), factor, b.ravel(), out.ravel())

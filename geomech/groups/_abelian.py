@@ -30,40 +30,40 @@ class _VectorGroup(LieGroup):
         return False
 
     def product(self, a: Array, b: Array, /) -> Array:
-        return self.exp(self._coordinates(a) + self._coordinates(b))
+        return self.exp(a + b)
 
     def inverse(self, q: Array, /) -> Array:
         return self.exp(-self.log(q))
 
     def exp(self, v: Array, /) -> Array:
-        return np.array(self._coordinates(v))
+        return np.array(v)
 
     def log(self, q: Array, /) -> Array:
-        return self.exp(self.as_points(q))
+        return self.exp(q)
 
     def hat(self, v: Array, /) -> Array:
-        return np.array(self._coordinates(v))
+        return np.array(v)
 
     def vee(self, x: Array, /) -> Array:
         return self.hat(x)
 
     def tangent(self, q: Array, v: Array, /) -> Array:
-        return np.asarray(self._stretch(q) * self._coordinates(v))
+        return np.asarray(self._stretch(q) * v)
 
     def pullback(self, q: Array, gradient: Array, /) -> Array:
         return self.tangent(q, gradient)
 
     def maurer_cartan(self, q: Array, tangent: Array, /) -> Array:
-        return np.asarray(self._coordinates(tangent) / self._stretch(q))
+        return np.asarray(tangent / self._stretch(q))
 
     def Ad(self, q: Array, /) -> Array:
-        return np.asarray(np.ones_like(self.as_points(q))[..., None] * np.eye(self.n))
+        return np.asarray(np.ones_like(q)[..., None] * np.eye(self.n))
 
     def ad(self, v: Array, /) -> Array:
-        return np.zeros((*self._coordinates(v).shape, self.n))
+        return np.zeros((*v.shape, self.n))
 
     def bracket(self, u: Array, v: Array, /) -> Array:
-        return np.zeros_like(self._coordinates(u) + self._coordinates(v))
+        return np.zeros_like(u + v)
 
     def random_start(self, size: Shape, rng: np.random.Generator, /) -> Array:
         return self.exp(rng.uniform(-1, 1, (*size, self.n)))
@@ -73,7 +73,7 @@ class _VectorGroup(LieGroup):
 
     def _stretch(self, q: Array) -> Array:
         """The rate of change of each entry per unit of its coordinate."""
-        return np.ones(self._coordinates(q).shape)
+        return np.ones(q.shape)
 
     def _project(self, stack: Array) -> Array:
         return stack.copy()
@@ -104,7 +104,7 @@ class Euclidean(_VectorGroup):
         return _geomstats.build("Euclidean", self.n)
 
     def translate(self, q: Array, v: Array, t: float = 1.0, /) -> Array:
-        return np.asarray(self._coordinates(q) + t * self._coordinates(v))
+        return np.asarray(q + t * v)
 
     def _require_lebesgue(self) -> None:
         return
@@ -125,13 +125,13 @@ class Positive(_VectorGroup):
     needs_reference = True
 
     def product(self, a: Array, b: Array, /) -> Array:
-        return np.asarray(self._coordinates(a) * self._coordinates(b))
+        return np.asarray(a * b)
 
     def inverse(self, q: Array, /) -> Array:
-        return np.asarray(1 / self.as_points(q))
+        return np.asarray(1 / q)
 
     def exp(self, v: Array, /) -> Array:
-        return np.asarray(np.exp(self._coordinates(v)))
+        return np.asarray(np.exp(v))
 
     def log(self, q: Array, /) -> Array:
         return np.asarray(np.log(self.project(q)))
@@ -143,7 +143,7 @@ class Positive(_VectorGroup):
         return np.asarray(-1 / points)
 
     def _stretch(self, q: Array) -> Array:
-        return self._coordinates(q)
+        return q
 
     def _faults(self, stack: Array) -> dict[str, Array]:
         reason = "has an entry that is zero or negative; give positive numbers"
@@ -165,12 +165,11 @@ class Torus(_VectorGroup):
         return True
 
     def exp(self, v: Array, /) -> Array:
-        v = self._coordinates(v)
         wrapped = v - 2 * np.pi * np.round(v / (2 * np.pi))
         return np.where(wrapped <= -np.pi, np.pi, np.minimum(wrapped, np.pi))
 
     def translate(self, q: Array, v: Array, t: float = 1.0, /) -> Array:
-        return self.exp(self._coordinates(q) + t * self._coordinates(v))
+        return self.exp(q + t * v)
 
     def random_start(self, size: Shape, rng: np.random.Generator, /) -> Array:
         return self.exp(rng.uniform(-np.pi, np.pi, (*size, self.n)))

@@ -26,7 +26,6 @@ class _Homogeneous(ClassicalGroup):
         return f"{type(self).__name__}({self.n - 1})"
 
     def inverse(self, q: Array, /) -> Array:
-        q = self.as_points(q)
         block = self._linear.inverse(q[..., :-1, :-1])
         return self._assemble(block, -matvec(block, q[..., :-1, -1]))
 
@@ -133,7 +132,7 @@ class Affine(_Homogeneous):
         self._declare(unimodular=False)
 
     def log_det_Ad(self, q: Array, /) -> Array:
-        return np.asarray(np.linalg.slogdet(self.as_points(q)[..., :-1, :-1])[1])
+        return np.asarray(np.linalg.slogdet(q[..., :-1, :-1])[1])
 
     def log_invariant_density(self, points: Array, /) -> Array:
         return -self.n * self.log_det_Ad(points)

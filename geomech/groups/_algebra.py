@@ -7,17 +7,19 @@ import scipy.linalg
 
 from geomech._core.arrays import Array, real_view
 from geomech._core.errors import GeomechValueError
-from geomech._core.validation import as_finite
+from geomech._core.validation import as_array, as_finite, require_memory
 
 
 def checked_basis(value: object) -> Array:
     """A user's basis, once it is known to span a real Lie algebra."""
-    basis = as_finite(value, "basis", None)
+    basis = as_array(value, "basis", None)
     if basis.ndim != 3 or basis.shape[1] != basis.shape[2] or not basis.size:
         raise GeomechValueError(
             f"basis has shape {basis.shape}; give square matrices stacked as "
             "(dim, n, n)."
         )
+    require_memory(6 * basis.nbytes, "Checking this basis", "Check its shape.")
+    basis = as_finite(basis, "basis", None)
     lengths = np.linalg.norm(basis, axis=(1, 2))
     unit = basis / np.where(lengths > 0, lengths, 1)[:, None, None]
     span = scipy.linalg.orth(real_view(unit, 2).T, rcond=1e-10)

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -18,7 +19,8 @@ from geomech._core.arrays import (
 )
 from geomech._core.errors import GeomechValueError
 from geomech._core.space import ArraySpace
-from geomech._core.validation import as_batch, as_count, as_shape, require_memory
+from geomech._core.spec import real
+from geomech._core.validation import as_count, as_shape, require_memory
 from geomech.groups._search import nearest_element
 
 
@@ -95,22 +97,19 @@ class LieGroup(ArraySpace):
 
     def hat(self, v: Array, /) -> Array:
         """The element of the algebra with coordinates ``v``, in a point's shape."""
-        v = self._coordinates(v)
         flat = v @ self.basis.reshape(self.dim, -1)
         return np.asarray(flat.reshape(v.shape[:-1] + self.shape))
 
     def vee(self, x: Array, /) -> Array:
         """The coordinates of the algebra element nearest ``x``; undoes :meth:`hat`."""
-        x = self.as_points(x, name="The algebra element")
         return np.asarray(real_view(x, len(self.shape)) @ self._dual_basis)
 
     def translate(self, q: Array, v: Array, t: float = 1.0, /) -> Array:
         """Move along a one-parameter subgroup: ``q exp(t v)``."""
-        return self.product(q, self.exp(t * self._coordinates(v)))
+        return self.product(q, self.exp(t * v))
 
     def tangent(self, q: Array, v: Array, /) -> Array:
         """The rate of change of the entries of ``q exp(t v)`` at ``t = 0``."""
-        v = self._coordinates(v)
         speed = np.maximum(largest(v, 1), 1e-300)
         slope = derivative(lambda t: self.translate(q, v / speed[..., None], t))
         return np.asarray(slope * speed.reshape(speed.shape + (1,) * len(self.shape)))
@@ -121,7 +120,7 @@ class LieGroup(ArraySpace):
         finite = np.isfinite(frame).all(axis=(-2, -1), keepdims=True)
         dual = np.linalg.pinv(np.where(finite, frame, 0.0)).swapaxes(-1, -2)
         dual = np.where(finite, dual, np.nan)
-        return matvec(dual, real_view(self.as_points(tangent), len(self.shape)))
+        return matvec(dual, real_view(tangent, len(self.shape)))
 
     def pullback(self, q: Array, gradient: Array, /) -> Array:
         r"""The derivatives :math:`e_i V = \frac{d}{dt} V(q \exp(t \xi_i))` at zero.
@@ -129,7 +128,6 @@ class LieGroup(ArraySpace):
         ``gradient`` is the derivative of V by the entries of ``q``; for complex
         entries, d/dRe + i d/dIm.
         """
-        gradient = self.as_points(gradient, name="The gradient")
         return matvec(self._frame(q), real_view(gradient, len(self.shape)))
 
     def Ad(self, q: Array, /) -> Array:
@@ -143,11 +141,11 @@ class LieGroup(ArraySpace):
 
     def ad(self, v: Array, /) -> Array:
         r"""The matrix of :math:`w \mapsto [v, w]`, shape ``(..., dim, dim)``."""
-        return np.tensordot(self._coordinates(v), self.structure_constants, (-1, 1))
+        return np.tensordot(v, self.structure_constants, (-1, 1))
 
     def bracket(self, u: Array, v: Array, /) -> Array:
         """The Lie bracket ``[u, v]``, in coordinates."""
-        return matvec(self.ad(u), self._coordinates(v))
+        return matvec(self.ad(u), v)
 
     @cached_property
     def structure_constants(self) -> Array:
@@ -166,7 +164,7 @@ class LieGroup(ArraySpace):
     def log_det_Ad(self, q: Array, /) -> Array:
         """``log |det Ad(q)|``, the log density of right against left Haar measure."""
         if self.is_unimodular:
-            return np.zeros(self.batch_shape(self.as_points(q)))
+            return np.zeros(self.batch_shape(q))
         return np.asarray(np.linalg.slogdet(self.Ad(q))[1])
 
     def restore(self, q: Array, /) -> Array:
@@ -257,10 +255,8 @@ class LieGroup(ArraySpace):
         lengths = np.sqrt(self._frobenius_diagonal)
         return np.asarray(1.5 / lengths if self.is_compact else np.inf * lengths)
 
-    def _coordinates(self, v: Array) -> Array:
-        if type(v) is np.ndarray and v.dtype == float and v.shape[-1:] == (self.dim,):
-            return v
-        return as_batch(v, f"A coordinate vector of {self!r}", (self.dim,))
+    def _argument_spec(self, kind: str) -> Any:
+        return real((self.dim,)) if kind == "velocity" else self._spec
 
     def _per_direction(self, q: Array) -> Array:
         return np.expand_dims(self.as_points(q), -1 - len(self.shape))

@@ -36,11 +36,10 @@ class GL(ClassicalGroup):
         return _geomstats.build("GeneralLinear", self.n, positive_det=True)
 
     def hat(self, v: Array, /) -> Array:
-        v = self._coordinates(v)
         return np.array(v).reshape(v.shape[:-1] + self.shape)
 
     def vee(self, x: Array, /) -> Array:
-        return np.array(flatten(self.as_points(x, name="The algebra element"), 2))
+        return np.array(flatten(x, 2))
 
     def log_invariant_density(self, points: Array, /) -> Array:
         return np.asarray(-self.n * np.linalg.slogdet(points)[1])

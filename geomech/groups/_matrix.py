@@ -76,10 +76,9 @@ class MatrixLieGroup(LieGroup):
         return self._compact
 
     def product(self, a: Array, b: Array, /) -> Array:
-        return np.asarray(self.as_points(a) @ self.as_points(b))
+        return np.asarray(a @ b)
 
     def inverse(self, q: Array, /) -> Array:
-        q = self.as_points(q)
         if self._unitary:
             return np.array(adjoint(q))
         with np.errstate(all="ignore"):
@@ -92,13 +91,11 @@ class MatrixLieGroup(LieGroup):
 
     def log(self, q: Array, /) -> Array:
         """Coordinates ``v`` with ``exp(v) = q``; an error where none exist."""
-        q = self.as_points(q)
         self._refuse_faults(q)
         logs = self._log(q.reshape(-1, self.n, self.n))
         return logs.reshape(*q.shape[:-2], self.dim)
 
     def translate(self, q: Array, v: Array, t: float = 1.0, /) -> Array:
-        q, v = self._matrices(q), self._coordinates(v)
         if self._translate_kernel is None:
             return matrices.times_exp(q, self.hat(v), t)
         q, v, batch = stacks(q, 2, v, 1)
@@ -107,7 +104,6 @@ class MatrixLieGroup(LieGroup):
         return out if len(batch) == 1 else out.reshape(batch + self.shape)
 
     def pullback(self, q: Array, gradient: Array, /) -> Array:
-        q, gradient = self._matrices(q), self._matrices(gradient)
         if self._pullback_kernel is None:
             return self._pair(matrices.adjoint_times(q, gradient))
         q, gradient, batch = stacks(q, 2, gradient, 2)
@@ -145,15 +141,6 @@ class MatrixLieGroup(LieGroup):
     def _pair(self, x: Array) -> Array:
         """Re tr(x^H xi_i) for each basis element."""
         return np.asarray(real_view(x, 2) @ self._real_basis.T)
-
-    def _matrices(self, q: Array) -> Array:
-        if (
-            type(q) is np.ndarray
-            and q.dtype == self.dtype
-            and q.shape[-2:] == self.shape
-        ):
-            return q
-        return self.as_points(q)
 
     def _make_structure_constants(self) -> Array:
         axes = np.eye(self.dim)

@@ -49,13 +49,12 @@ class SO(ClassicalGroup):
     def hat(self, v: Array, /) -> Array:
         if self.n <= 3:
             return super().hat(v)
-        v = self._coordinates(v)
         out = np.empty(v.shape[:-1] + self.shape)
         rotations.son_hat(as_stack(v, 1), as_stack(out, 2))
         return out
 
     def vee(self, x: Array, /) -> Array:
-        return self._pair(self.as_points(x, name="The algebra element")) / 2
+        return self._pair(x) / 2
 
     def random_start(self, size: Shape, rng: np.random.Generator, /) -> Array:
         q = haar_frames(rng.standard_normal(size + self.shape))

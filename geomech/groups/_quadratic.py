@@ -14,9 +14,7 @@ class _FormPreserving(ClassicalGroup):
     _form: Array
 
     def inverse(self, q: Array, /) -> Array:
-        return np.asarray(
-            self._form.T @ self.as_points(q).swapaxes(-1, -2) @ self._form
-        )
+        return np.asarray(self._form.T @ q.swapaxes(-1, -2) @ self._form)
 
     def restore(self, q: Array, /) -> Array:
         error = self.inverse(q) @ q - self.identity

@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
+from geomech._core.arguments import Checked
 from geomech._core.arrays import Array, Shape, adjoint, expand, flatten, largest
 from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.space import Space
@@ -18,7 +20,7 @@ from geomech.mechanics import Potential
 from geomech.spaces import Power
 
 
-class WilsonAction(Potential[Array]):
+class WilsonAction(Checked, Potential[Array]):
     r"""The plaquette action of a gauge field on a periodic lattice.
 
     .. math:: V = \beta \sum_p (1 - \operatorname{Re}\operatorname{tr} U_p / N)
@@ -134,6 +136,10 @@ class WilsonAction(Potential[Array]):
         """
         links = self.space.as_points(links, name="links")
         r, t = as_count(r, "r"), as_count(t, "t")
+        if max(r, t) > 2**32:
+            raise GeomechValueError(
+                "A loop of more than 2**32 links is lost in rounding; lower r and t."
+            )
         planes = list(permutations(range(len(self.shape)), 2))
         if plane is not None:
             axes = tuple(self._axis(axis) for axis in as_shape(plane, "plane", -4))
@@ -154,6 +160,9 @@ class WilsonAction(Potential[Array]):
         """The complex mean of ``tr P / N`` over the lines that wind round an axis."""
         links, mu = self.space.as_points(links, name="links"), self._axis(axis)
         return self._mean_trace(self._line(links, mu, self.shape[mu]))
+
+    def _argument_spec(self, kind: str) -> Any:
+        return self.space._spec
 
     def _deficit(self, links: Array) -> Array:
         fields, batch = self._fields(links)
@@ -178,13 +187,16 @@ class WilsonAction(Potential[Array]):
         return axis % count
 
     def _shift(self, matrices: Array, mu: int, distance: int) -> Array:
-        return np.roll(matrices, -distance, mu - len(self.shape) - 2)
+        return np.roll(matrices, -distance % self.shape[mu], mu - len(self.shape) - 2)
 
     def _line(self, links: Array, mu: int, length: int) -> Array:
         """The product of ``length`` links along ``mu``, from every site."""
         line = step = links[..., mu, :, :]
-        for distance in range(1, length):
-            line = line @ self._shift(step, mu, distance)
+        done = 1
+        for digit in f"{length:b}"[1:]:
+            line, done = line @ self._shift(line, mu, done), 2 * done
+            if digit == "1":
+                line, done = line @ self._shift(step, mu, done), done + 1
         return line
 
     def _mean_trace(self, matrices: Array) -> Array:

@@ -7,11 +7,11 @@ from typing import Generic
 import numpy as np
 
 from geomech._core import tree
+from geomech._core.arguments import subtract_scaled
 from geomech._core.arrays import Array
 from geomech._core.errors import GeomechTypeError
 from geomech._core.geometry import Geometry
 from geomech._core.space import P, Space
-from geomech._kernels.vectors import add_scaled
 from geomech.mechanics._measure import Measure
 from geomech.mechanics._potential import Potential
 from geomech.spaces._resolve import mechanical_geometry
@@ -82,7 +82,7 @@ class Hamiltonian(ABC, Generic[P]):
 
     def kick(self, v: Array, force: Array, t: float, /) -> Array:
         """The flow of V for a time ``t``: ``v - t F``."""
-        return add_scaled(v, -t, force)
+        return subtract_scaled(v, force, t)
 
     def drift(self, q: P, v: Array, t: float, /, *, order: int = 2) -> tuple[P, Array]:
         """The flow of T for a time ``t``, exact or of at least the given order."""

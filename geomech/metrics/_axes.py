@@ -62,7 +62,7 @@ class Axes:
         """Compose the exact flows of the terms of T symmetrically."""
         group = self.group
         if exponential.order is None and isinstance(group, MatrixLieGroup):
-            q, m, batch = stacks(group._matrices(q), 2, v @ self.into, 1)
+            q, m, batch = stacks(q, 2, v @ self.into, 1)
             q, work = (
                 q.copy(),
                 np.empty((euler_arnold.TURN_WORK, *q.shape[1:]), q.dtype),

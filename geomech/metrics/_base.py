@@ -78,7 +78,6 @@ class LeftInvariantMetric(GroupGeometry):
 
     def inner(self, u: Array, v: Array, /) -> Array:
         """The inner product of coordinate vectors; leading axes broadcast."""
-        u, v = self.group._coordinates(u), self.group._coordinates(v)
         return np.asarray((self._inner.apply(u) * v).sum(axis=-1))
 
     def ad_star(self, v: Array, w: Array, /) -> Array:
@@ -101,7 +100,7 @@ class LeftInvariantMetric(GroupGeometry):
         array([ 0.  ,  0.  , -0.25])
         """
         group = self.group
-        v, momentum = group._coordinates(v), self._inner.apply(group._coordinates(w))
+        momentum = self._inner.apply(w)
         if isinstance(group, _VectorGroup):
             return group.bracket(v, momentum)
         if isinstance(group, MatrixLieGroup):
@@ -114,7 +113,6 @@ class LeftInvariantMetric(GroupGeometry):
         return self.ad_star(v, v)
 
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
-        v = self.group._coordinates(v)
         if isinstance(self.group, _VectorGroup):
             return self.group.translate(q, v, t), v
         return self._axes.split(q, v, t, self.exponential)

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from geomech._core.arrays import Array, adjoint, fingerprint, frozen, largest, matvec
 from geomech._core.errors import GeomechValueError
 from geomech._core.inner_product import InnerProduct
+from geomech._core.spec import fitting_batch
 from geomech._core.validation import as_positive
 from geomech._kernels import euler_arnold, matrices
 from geomech._kernels.jit import stacks
@@ -58,10 +59,9 @@ class BiInvariantMetric(LeftInvariantMetric):
             )
 
     def acceleration(self, q: Array, v: Array, /) -> Array:
-        return np.zeros_like(self.group._coordinates(v))
+        return np.zeros_like(v)
 
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
-        v = self.group._coordinates(v)
         return self.exponential.translate(self.group, q, v, t), v
 
 
@@ -182,7 +182,7 @@ class ReductiveMetric(LeftInvariantMetric):
             self._inner = InnerProduct(self.gram + (self._weight - 1) * extra)
 
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
-        group, v = self.group, self.group._coordinates(v)
+        group = self.group
         spin = (1 - self._share) * self._split.k(v)
         if isinstance(group, MatrixLieGroup) and self.exponential.order is None:
             x, spin = group.hat(v), group.hat(spin)
@@ -203,7 +203,9 @@ class ReductiveMetric(LeftInvariantMetric):
 def _precess(
     group: LieGroup, q: Array, x: Array, spin: Array, t: float, *, skew: bool
 ) -> tuple[Array, Array]:
-    given = group.as_points(q)
+    given = q
+    if fitting_batch(group._spec, x) is None:  # it came from a subclass's hat
+        x, spin = group.as_points(x), group.as_points(spin)
     q, x, batch = stacks(given, 2, x, 2)
     q, spin = q.copy(), stacks(given, 2, spin, 2)[1]
     work = np.empty((euler_arnold.TURN_WORK, *group.shape), group.dtype)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from geomech._core.arguments import as_time
 from geomech._core.arrays import Array, expand, largest
 from geomech._core.errors import GeomechValueError
 from geomech._core.validation import as_count
@@ -80,7 +81,7 @@ class Pade(Exponential):
             )
 
     def translate(self, group: LieGroup, q: Array, v: Array, t: float, /) -> Array:
-        x = t * group.hat(v)
+        x = as_time(t) * group.hat(v)
         lost = expand(self._is_lost(x), x)
         x = np.where(lost, 0.0, x)
         power, parts = x, [self._terms[0] * group.identity, self._terms[1] * x]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geomech._core.arguments import delegates
 from geomech._core.arrays import Array
 from geomech._core.geometry import FREE, Layout
 from geomech._kernels.normal import standard_normal
@@ -31,12 +32,14 @@ class ExponentialDrift(GroupGeometry):
     def velocity(self, q: Array, momentum: Array, /) -> Array:
         return momentum
 
+    @delegates
     def force(self, q: Array, gradient: Array, /) -> Array:
         return self.group.pullback(q, gradient)
 
     def random_velocity(self, q: Array, rng: np.random.Generator, /) -> Array:
         return standard_normal(rng, self.group.batch_shape(q) + self.velocity_shape)
 
+    @delegates
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
         return self.group.translate(q, v, t), v
 

@@ -1,8 +1,11 @@
 """What every kinetic energy on a group shares."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geomech._core.arguments import delegates
 from geomech._core.arrays import Array, fingerprint
 from geomech._core.errors import GeomechTypeError
 from geomech._core.geometry import Geometry, Layout
@@ -52,6 +55,7 @@ class GroupGeometry(Geometry[Array]):
     def velocity(self, q: Array, momentum: Array, /) -> Array:
         return self._inner.solve(momentum)
 
+    @delegates
     def pullback(self, q: Array, gradient: Array, /) -> Array:
         return self.group.pullback(q, gradient)
 
@@ -72,6 +76,10 @@ class GroupGeometry(Geometry[Array]):
         if isinstance(self.group, MatrixLieGroup):
             return self.force(self.tangent(q, v), gradient)  # the force is linear in q
         return super().force_rate(q, v, gradient)
+
+    @property
+    def _position_spec(self) -> Any:
+        return self.group._spec
 
     @property
     def _amplifies_rounding(self) -> bool:

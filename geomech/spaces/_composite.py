@@ -3,10 +3,14 @@
 from functools import cached_property
 from typing import Any
 
+from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import Geometry
 from geomech._core.space import P, Space
 from geomech.groups import LieGroup
 from geomech.spaces._resolve import mechanical_geometry, recognise
+
+MAX_DEPTH = 128  # every method recurses, within Python's limit of 1000 calls
+MAX_ARRAYS = 2**18
 
 
 class Part:
@@ -35,6 +39,8 @@ class Composite(Space[P], Geometry[P]):
     """A space made of parts, which is its own geometry."""
 
     _parts: list[Part]
+    _depth: int  # of nesting
+    _arrays: int  # in one point
 
     @property
     def space(self) -> Space[P]:
@@ -51,6 +57,26 @@ class Composite(Space[P], Geometry[P]):
         """The lowest order among the factors' drifts; ``None`` if all are exact."""
         orders = [part.geometry.drift_order for part in self._parts]
         return min((order for order in orders if order is not None), default=None)
+
+    def _join_parts(self, parts: list[Part]) -> None:
+        """Take the parts, unless there are too many to walk through."""
+        nested = [part.space for part in parts if isinstance(part.space, Composite)]
+        self._parts = parts
+        self._depth = 1 + max((space._depth for space in nested), default=0)
+        self._arrays = len(parts) + sum(space._arrays - 1 for space in nested)
+        if self._depth > MAX_DEPTH:
+            raise GeomechValueError(
+                f"This space is nested more than {MAX_DEPTH} deep. Put its factors "
+                "side by side in one Product."
+            )
+        if self._arrays > MAX_ARRAYS:
+            raise GeomechValueError(
+                f"One point of this space would hold {self._arrays} arrays, and the "
+                f"most is {MAX_ARRAYS}. Use Power for many copies of one space."
+            )
+
+    def _argument_spec(self, kind: str) -> Any:
+        return Geometry._argument_spec(self, kind)
 
     @cached_property
     def _amplifies_rounding(self) -> bool:

@@ -4,9 +4,11 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from geomech._core.arguments import delegates
 from geomech._core.arrays import Array, Shape, derivative, expand
 from geomech._core.geometry import Layout
 from geomech._core.space import ArraySpace
@@ -14,8 +16,6 @@ from geomech._kernels.jit import stacks
 from geomech.groups import LieGroup
 from geomech.spaces._homogeneous import HomogeneousSpace
 from geomech.spaces._reduction import Reduction
-
-_FLOAT = np.dtype(float)
 
 
 class EmbeddedSpace(HomogeneousSpace):
@@ -49,9 +49,11 @@ class EmbeddedSpace(HomogeneousSpace):
         """The velocity, which is already the rate of change of the point."""
         return v
 
+    @delegates
     def force(self, q: Array, gradient: Array, /) -> Array:
         return self.velocity(q, gradient)
 
+    @delegates
     def pullback(self, q: Array, gradient: Array, /) -> Array:
         return self.momentum(q, self.velocity(q, gradient))
 
@@ -86,16 +88,13 @@ class EmbeddedSpace(HomogeneousSpace):
     def _contains(self, stack: Array, atol: float) -> Array:
         return ArraySpace._contains(self, stack, atol)
 
+    @property
+    def _position_spec(self) -> Any:
+        return self._spec
+
     def _stacks(self, q: Array, v: Array) -> tuple[Array, Array, Shape]:
-        """Lay out two batches for a kernel, which checks neither type nor shape."""
-        shape = self.shape
-        if not (
-            type(q) is type(v) is np.ndarray
-            and q.dtype is v.dtype is _FLOAT
-            and q.shape[1:] == v.shape[1:] == shape
-        ):
-            q, v = self.as_points(q), self.as_velocity(v)
-        return stacks(q, len(shape), v, len(shape))
+        """Lay out two checked batches for a kernel."""
+        return stacks(q, len(self.shape), v, len(self.shape))
 
     def _shaped(self, stack: Array, batch: Shape) -> Array:
         return stack if len(batch) == 1 else stack.reshape(batch + stack.shape[1:])

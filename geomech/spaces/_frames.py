@@ -119,7 +119,6 @@ class FrameSpace(EmbeddedSpace):
         return self._shaped(out, batch)
 
     def _columns(self, array: Array) -> Array:
-        array = self.as_points(array)
         return array[..., None] if len(self.shape) == 1 else array
 
     def _faults(self, stack: Array) -> dict[str, Array]:

@@ -65,7 +65,6 @@ class Grassmann(FrameSpace):
 
     def to_geomstats(self, points: Array, /) -> Array:
         """The projectors ``X X^T``, of shape ``(..., n, n)``."""
-        points = self.as_points(points)
         return np.asarray(points @ adjoint(points))
 
     def from_geomstats(self, points: Array, /) -> Array:

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -168,7 +169,6 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
 
     def lift(self, points: Array, /) -> Array:
         """A group element over each point, found by a numerical search."""
-        points = self.as_points(points)
         stack = points.reshape(-1, *self.shape)
         finite = self._is_finite(stack)
         found = np.full((len(stack), *self.group.shape), np.nan, self.group.dtype)
@@ -185,14 +185,14 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
         return self.group.restore(q)
 
     def momentum(self, q: Array, v: Array, /) -> Array:
-        return self._reduction.metric.momentum(q, v)
+        return self._reduction.metric._inner.apply(v)
 
     def velocity(self, q: Array, momentum: Array, /) -> Array:
         return np.asarray(momentum @ self._reduction.cometric)
 
     def pullback(self, q: Array, gradient: Array, /) -> Array:
         axes = len(self.shape)
-        gradient = real_view(self.as_points(gradient, name="The gradient"), axes)
+        gradient = real_view(gradient, axes)
         slopes = matvec(real_view(self._frame(q), axes), gradient)
         return np.asarray(slopes @ self._reduction.coframe)
 
@@ -227,6 +227,15 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
 
     def _layout(self) -> Layout:
         return Layout(np.zeros(self.group.dim, dtype=np.int32), self.group._reach)
+
+    def _argument_spec(self, kind: str) -> Any:
+        if kind == "group element":
+            return self.group._spec
+        return Geometry._argument_spec(self, kind)
+
+    @property
+    def _position_spec(self) -> Any:
+        return self.group._spec if self._moves_on_group else None
 
     @property
     def _moves_on_group(self) -> bool:

@@ -85,10 +85,9 @@ class Hyperbolic(EmbeddedSpace):
 
     def log_invariant_density(self, points: Array, /) -> Array:
         """``-log x_0``, against Lebesgue measure on the other coordinates."""
-        return np.asarray(-np.log(self.as_points(points)[..., 0]))
+        return np.asarray(-np.log(points[..., 0]))
 
     def log_invariant_density_gradient(self, points: Array, /) -> Array:
-        points = self.as_points(points)
         gradient = np.zeros_like(points)
         gradient[..., 0] = -1 / points[..., 0]
         return gradient
@@ -119,7 +118,6 @@ class Hyperbolic(EmbeddedSpace):
         return np.asarray(2 * self.kinetic_energy(q, v)[..., None] * q)
 
     def force_rate(self, q: Array, v: Array, gradient: Array, /) -> Array:
-        q, v, gradient = map(self.as_points, (q, v, gradient))
         along, normal = dot(v, gradient), dot(q, gradient)
         return np.asarray(along[..., None] * q + normal[..., None] * v)
 

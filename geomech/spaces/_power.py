@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -11,7 +12,7 @@ from geomech._core.arrays import Array, Shape, flatten
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import FREE, Geometry, Layout
 from geomech._core.space import ArraySpec, P, Space
-from geomech._core.validation import as_shape
+from geomech._core.validation import MAX_AXES, as_shape
 from geomech.spaces._composite import Composite, Part
 from geomech.spaces._resolve import sampling_geometry
 
@@ -54,7 +55,7 @@ class Power(Composite[P]):
 
     def __init__(self, space: object, shape: int | Sequence[int]) -> None:
         self._part = Part(space)
-        self._parts = [self._part]
+        self._join_parts([self._part])
         self.base, self.copies = self._part.space, as_shape(shape, "shape", 1)
         if not self.copies:
             raise GeomechValueError("shape is empty; give the number of copies.")
@@ -65,6 +66,12 @@ class Power(Composite[P]):
         self.dim = math.prod(self.copies) * self.base.dim
         self.needs_reference = self.base.needs_reference
         self.velocity_shape = self.copies + self._part.velocity_shape
+        axes = max(len(spec.shape) for spec in tree.leaves(self._spec))
+        if axes > MAX_AXES:
+            raise GeomechValueError(
+                f"A point of this power would have {axes} axes, and the most is "
+                f"{MAX_AXES}. Merge some of them."
+            )
         self._require_room()
 
     def __repr__(self) -> str:
@@ -73,11 +80,11 @@ class Power(Composite[P]):
     # The space
 
     def contains(self, points: P, /, *, atol: float = 1e-8) -> Array:
-        inside = self.base.contains(self.as_points(points), atol=atol)
+        inside = self.base.contains(points, atol=atol)
         return np.asarray(self._merged(inside).all(axis=-1))
 
     def project(self, points: P, /) -> P:
-        return self.base.project(self.as_points(points))
+        return self.base.project(points)
 
     def faults(self, points: P, /) -> dict[str, Array]:
         found = {}
@@ -184,6 +191,13 @@ class Power(Composite[P]):
         return Layout(block.ravel(), np.tile(one.reach, count))
 
     @property
+    def _position_spec(self) -> Any:
+        return tree.map_leaves(
+            lambda spec: spec and ArraySpec(self.copies + spec.shape, spec.dtype),
+            self._one._position_spec,
+        )
+
+    @cached_property
     def _one(self) -> Geometry[P]:
         return self._part.geometry
 

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import accumulate
 from typing import Any, TypeVar, overload
 
 import numpy as np
 
 from geomech._core import tree
+from geomech._core.arguments import common_batch
 from geomech._core.arrays import Array, Shape, flatten
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import FREE, Geometry, Layout
@@ -61,11 +64,11 @@ class Product(Composite[dict[str, F]]):
                     "digits and underscores."
                 )
         self._named = {name: Part(factor) for name, factor in factors.items()}
-        self._parts = list(self._named.values())
+        self._join_parts(list(self._named.values()))
         self._spec = {name: part.space._spec for name, part in self._named.items()}
         self.dim = sum(part.space.dim for part in self._parts)
         self.needs_reference = any(part.space.needs_reference for part in self._parts)
-        ends = np.cumsum([math.prod(p.velocity_shape) for p in self._parts]).tolist()
+        ends = list(accumulate(math.prod(p.velocity_shape) for p in self._parts))
         self._slices = list(map(slice, [0, *ends], ends))
         self.velocity_shape = (ends[-1],)
         self._require_room()
@@ -146,10 +149,10 @@ class Product(Composite[dict[str, F]]):
         return self._join([g.velocity(q[k], m) for k, g, m in self._split(momentum)])
 
     def pullback(self, q: dict[str, F], gradient: dict[str, F], /) -> Array:
-        return self._join([g.pullback(q[k], gradient[k]) for k, g in self._each()])
+        return self._join([g.pullback(q[k], gradient[k]) for k, g in self._each])
 
     def force(self, q: dict[str, F], gradient: dict[str, F], /) -> Array:
-        return self._join([g.force(q[k], gradient[k]) for k, g in self._each()])
+        return self._join([g.force(q[k], gradient[k]) for k, g in self._each])
 
     def kinetic_energy(self, q: dict[str, F], v: Array, /) -> Array:
         return np.asarray(sum(g.kinetic_energy(q[k], u) for k, g, u in self._split(v)))
@@ -165,16 +168,16 @@ class Product(Composite[dict[str, F]]):
         return {name: position for name, (position, _) in moved.items()}, velocity
 
     def random_velocity(self, q: dict[str, F], rng: np.random.Generator, /) -> Array:
-        return self._join([g.random_velocity(q[k], rng) for k, g in self._each()])
+        return self._join([g.random_velocity(q[k], rng) for k, g in self._each])
 
     def lift(self, points: dict[str, F], /) -> dict[str, F]:
-        return {name: geometry.lift(points[name]) for name, geometry in self._each()}
+        return {name: geometry.lift(points[name]) for name, geometry in self._each}
 
     def point(self, q: dict[str, F], /) -> dict[str, F]:
-        return {name: geometry.point(q[name]) for name, geometry in self._each()}
+        return {name: geometry.point(q[name]) for name, geometry in self._each}
 
     def restore(self, q: dict[str, F], /) -> dict[str, F]:
-        return {name: geometry.restore(q[name]) for name, geometry in self._each()}
+        return {name: geometry.restore(q[name]) for name, geometry in self._each}
 
     def tangent(self, q: dict[str, F], v: Array, /) -> dict[str, F]:
         return {k: g.tangent(q[k], u) for k, g, u in self._split(v)}
@@ -196,7 +199,7 @@ class Product(Composite[dict[str, F]]):
                 f"{list(self._named)}."
             )
         return self._join(
-            [g.as_velocity(value[k], name=f"{name} of {k!r}") for k, g in self._each()]
+            [g.as_velocity(value[k], name=f"{name} of {k!r}") for k, g in self._each]
         )
 
     def unpack_velocity(self, v: Array, /) -> dict[str, F]:
@@ -204,17 +207,17 @@ class Product(Composite[dict[str, F]]):
 
     def _mended(self, q: dict[str, F]) -> tuple[dict[str, F], Array]:
         restored, ruined = dict(q), np.zeros((), dtype=bool)
-        for name, geometry in self._each():
+        for name, geometry in self._each:
             if geometry._amplifies_rounding:
                 restored[name], mask = geometry._mended(q[name])
                 ruined = ruined | mask
         return restored, ruined
 
     def _volume_energy(self, q: dict[str, F]) -> Array:
-        return np.asarray(sum(g._volume_energy(q[k]) for k, g in self._each()))
+        return np.asarray(sum(g._volume_energy(q[k]) for k, g in self._each))
 
     def _volume_momentum(self) -> Array:
-        return self._join([geometry._volume_momentum() for _, geometry in self._each()])
+        return self._join([geometry._volume_momentum() for _, geometry in self._each])
 
     def _for_sampling(self) -> "Product[F]":
         return Product(
@@ -222,7 +225,7 @@ class Product(Composite[dict[str, F]]):
         )
 
     def _layout(self) -> Layout:
-        layouts = [geometry._layout() for _, geometry in self._each()]
+        layouts = [geometry._layout() for _, geometry in self._each]
         blocks, used = [], 0
         for layout in layouts:
             blocks.append(np.where(layout.block == FREE, FREE, layout.block + used))
@@ -230,17 +233,33 @@ class Product(Composite[dict[str, F]]):
         reach = np.concatenate([layout.reach for layout in layouts])
         return Layout(np.concatenate(blocks), reach)
 
-    def _each(self) -> Iterator[tuple[str, Geometry[F]]]:
-        return ((name, part.geometry) for name, part in self._named.items())
+    @cached_property
+    def _nbytes(self) -> int:
+        return sum(part.space._nbytes for part in self._parts)
+
+    @property
+    def _position_spec(self) -> Any:
+        return {name: geometry._position_spec for name, geometry in self._each}
+
+    @cached_property
+    def _each(self) -> list[tuple[str, Geometry[F]]]:
+        return [(name, part.geometry) for name, part in self._named.items()]
 
     def _split(self, v: Array) -> Iterator[tuple[str, Geometry[F], Array]]:
         for (name, part), span in zip(self._named.items(), self._slices, strict=True):
-            piece = v[..., span].reshape(v.shape[:-1] + part.velocity_shape)
+            piece = v[..., span]
+            if len(part.velocity_shape) != 1:
+                piece = piece.reshape(v.shape[:-1] + part.velocity_shape)
             yield name, part.geometry, piece
 
     def _join(self, pieces: list[Array]) -> Array:
         flat = [
-            flatten(piece, len(part.velocity_shape))
+            piece if (axes := len(part.velocity_shape)) == 1 else flatten(piece, axes)
             for piece, part in zip(pieces, self._parts, strict=True)
         ]
-        return np.concatenate(flat, axis=-1)
+        try:
+            return np.concatenate(flat, axis=-1)
+        except ValueError:  # only some factors broadcast the velocity to the position
+            batch = common_batch([piece.shape[:-1] for piece in flat], "a Product")
+            flat = [np.broadcast_to(x, batch + x.shape[-1:]) for x in flat]
+            return np.concatenate(flat, axis=-1)

@@ -80,7 +80,7 @@ class SPD(EmbeddedSpace):
         return _symmetric(lower @ centre @ lower.T)
 
     def log_invariant_density(self, points: Array, /) -> Array:
-        log_det, _ = positive.log_det_and_inverse(self.as_points(points))
+        log_det, _ = positive.log_det_and_inverse(points)
         return np.asarray(-(self.n + 1) / 2 * log_det)
 
     def log_invariant_density_gradient(self, points: Array, /) -> Array:
@@ -132,7 +132,7 @@ class SPD(EmbeddedSpace):
         return np.empty((positive.SCRATCH, self.n, self.n))
 
     def _inverse(self, points: Array) -> Array:
-        return positive.log_det_and_inverse(self.as_points(points))[1]
+        return positive.log_det_and_inverse(points)[1]
 
     def _faults(self, stack: Array) -> dict[str, Array]:
         # A Cholesky factor decides, since eigenvalues misjudge badly scaled matrices.

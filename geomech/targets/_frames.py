@@ -1,12 +1,16 @@
 """Exponential families on unit vectors and orthonormal frames."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geomech._core.arguments import Checked
 from geomech._core.arrays import Array, Shape, fingerprint, frozen
 from geomech._core.errors import GeomechValueError
 from geomech._core.space import Space
-from geomech._core.validation import as_batch, as_finite, as_real
+from geomech._core.spec import real
+from geomech._core.validation import as_finite, as_real
 from geomech._kernels.vectors import dot
 from geomech.groups import SO
 from geomech.mechanics import Potential
@@ -14,7 +18,7 @@ from geomech.spaces import Grassmann, Sphere, Stiefel
 from geomech.targets._arguments import as_symmetric, unsuitable
 
 
-class _Quadratic(Potential[Array]):
+class _Quadratic(Checked, Potential[Array]):
     """``V = -<C, X> - tr(B X^T A X)``, where either term may be absent.
 
     A point is a vector or a frame. A and B are symmetric, or vectors for diagonals.
@@ -31,7 +35,7 @@ class _Quadratic(Potential[Array]):
 
     def value(self, q: Array, /) -> Array:
         if self._rows is None:
-            return dot(self._points(q), self.gradient(q), len(self._shape))
+            return dot(q, self.gradient(q), len(self._shape))
         return self.value_and_gradient(q)[0]
 
     def gradient(self, q: Array, /) -> Array:
@@ -41,12 +45,12 @@ class _Quadratic(Potential[Array]):
         return gradient
 
     def value_and_gradient(self, q: Array, /) -> tuple[Array, Array]:
-        q, gradient = self._points(q), self.gradient(q)
+        gradient = self.gradient(q)
         doubled = gradient if self._slope is None else gradient + self._slope
         return np.asarray(0.5 * dot(q, doubled, len(self._shape))), gradient
 
     def hessian_vector(self, q: Array, direction: Array, /) -> Array:
-        x, a, b = self._points(direction), self._rows, self._columns
+        x, a, b = direction, self._rows, self._columns
         if a is None:
             return np.zeros(x.shape)
         if len(self._shape) == 1:
@@ -71,6 +75,9 @@ class _Quadratic(Potential[Array]):
                 f"depends on the frame, and not only on its span. Use {wanted}."
             )
 
+    def _argument_spec(self, kind: str) -> Any:
+        return real(self._shape)
+
     def _depends_only_on_span(self) -> bool:
         if self._slope is not None and self._slope.any():
             return False
@@ -78,9 +85,6 @@ class _Quadratic(Potential[Array]):
             return True
         b = self._columns if self._columns.ndim == 2 else np.diag(self._columns)
         return bool((b == b[0, 0] * np.eye(len(b))).all())
-
-    def _points(self, q: Array) -> Array:
-        return as_batch(q, "The point", self._shape)
 
 
 class VonMisesFisher(_Quadratic):

@@ -1,8 +1,11 @@
 """The Riemannian normal distribution on spaces of non-positive curvature."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geomech._core.arguments import Checked
 from geomech._core.arrays import Array, adjoint, fingerprint, frozen
 from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.space import Space
@@ -14,7 +17,7 @@ from geomech.spaces._resolve import recognise
 from geomech.targets._arguments import unsuitable
 
 
-class RiemannianNormal(Potential[Array]):
+class RiemannianNormal(Checked, Potential[Array]):
     r"""The density :math:`\exp(-d(x, \mu)^2 / 2 \sigma^2)` against the volume.
 
     Parameters
@@ -71,18 +74,21 @@ class RiemannianNormal(Potential[Array]):
 
     def value_and_gradient(self, q: Array, /) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            value, gradient = self._energy.value_and_gradient(self.space.as_points(q))
+            value, gradient = self._energy.value_and_gradient(q)
             return np.asarray(value / self.scale**2), gradient / self.scale**2
 
     def hessian_vector(self, q: Array, direction: Array, /) -> Array:
         with np.errstate(all="ignore"):
-            rate = self._energy.hessian_vector(self.space.as_points(q), direction)
+            rate = self._energy.hessian_vector(q, direction)
             return rate / self.scale**2
 
     def check_space(self, space: Space[Array], /) -> None:
         kind = SPD if isinstance(self.space, SPD) else Hyperbolic
         if not isinstance(space, kind) or space.dim != self.space.dim:
             raise unsuitable(self, space, repr(self.space))
+
+    def _argument_spec(self, kind: str) -> Any:
+        return self.space._spec
 
 
 class _MatrixEnergy:

@@ -1,12 +1,16 @@
 """The Wishart distribution."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geomech._core.arguments import Checked
 from geomech._core.arrays import Array, adjoint, fingerprint, frozen
 from geomech._core.errors import GeomechValueError
 from geomech._core.space import Space
-from geomech._core.validation import as_batch, as_real
+from geomech._core.spec import real
+from geomech._core.validation import as_real
 from geomech._kernels.positive import log_det_and_inverse
 from geomech._kernels.vectors import dot
 from geomech.mechanics import Potential
@@ -14,7 +18,7 @@ from geomech.spaces import SPD
 from geomech.targets._arguments import as_symmetric, unsuitable
 
 
-class Wishart(Potential[Array]):
+class Wishart(Checked, Potential[Array]):
     r"""The Wishart distribution on ``SPD(n)``, whose mean is ``df * scale``.
 
     Against Lebesgue measure, as in ``scipy.stats.wishart``,
@@ -61,17 +65,16 @@ class Wishart(Potential[Array]):
         return self.value_and_gradient(q)[0]
 
     def gradient(self, q: Array, /) -> Array:
-        inverse = log_det_and_inverse(self._points(q))[1]
+        inverse = log_det_and_inverse(q)[1]
         return np.asarray(self._slope - self._power * inverse)
 
     def value_and_gradient(self, q: Array, /) -> tuple[Array, Array]:
-        q = self._points(q)
         log_det, inverse = log_det_and_inverse(q)
         value = dot(q, self._slope, 2) - self._power * log_det
         return np.asarray(value), self._slope - self._power * inverse
 
     def hessian_vector(self, q: Array, direction: Array, /) -> Array:
-        inverse = log_det_and_inverse(self._points(q))[1]
+        inverse = log_det_and_inverse(q)[1]
         rate = inverse @ direction @ inverse
         return np.asarray(self._power / 2 * (rate + adjoint(rate)))
 
@@ -79,5 +82,5 @@ class Wishart(Potential[Array]):
         if not isinstance(space, SPD) or space.n != len(self.scale):
             raise unsuitable(self, space, f"SPD({len(self.scale)})")
 
-    def _points(self, q: Array) -> Array:
-        return as_batch(q, "The point", self.scale.shape)
+    def _argument_spec(self, kind: str) -> Any:
+        return real(self.scale.shape)
