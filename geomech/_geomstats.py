@@ -14,7 +14,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 
 @contextmanager
@@ -54,7 +53,6 @@ with _logging_kept(), _contained():
 
 _MODULES = {
     "Euclidean": "geometry.euclidean",
-    "FrechetMean": "learning.frechet_mean",
     "GeneralLinear": "geometry.general_linear",
     "Grassmannian": "geometry.grassmannian",
     "Hyperboloid": "geometry.hyperboloid",
@@ -79,12 +77,3 @@ def class_name(value: object) -> str | None:
     """The name of a geomstats object's class; ``None`` for anything else."""
     kind = type(value)
     return kind.__name__ if kind.__module__.startswith("geomstats.") else None
-
-
-def frechet_mean(manifold: Any, points: NDArray[Any]) -> NDArray[Any]:
-    """The Frechet mean of a stack of points under the manifold's metric."""
-    estimator = build("FrechetMean", manifold)
-    if hasattr(estimator, "optimizer"):
-        estimator.set(max_iter=200, epsilon=1e-18)
-    with _logging_kept():  # a warning from geomstats gives the root logger a handler
-        return np.asarray(estimator.fit(points).estimate_)

@@ -17,9 +17,8 @@ import numpy as np
 from geomech._core import tree
 from geomech._core.arrays import Array, Shape
 from geomech._core.errors import GeomechError, GeomechTypeError, GeomechValueError
-from geomech._core.spec import ArraySpec, batches, convert, fitting_batch
+from geomech._core.spec import batches, convert, fitting_batch
 from geomech._core.validation import (
-    LARGE,
     as_array,
     as_generator,
     as_shape,
@@ -29,7 +28,10 @@ from geomech._kernels.vectors import add_scaled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_FLOAT = np.dtype(float)
+_PLAIN: dict[str, type] = {"time": float, "rng": np.random.Generator}
+_IN_EVERY_STEP = {"point", "pullback", "force", "momentum", "velocity", "tangent"}
+_IN_EVERY_STEP |= {"kinetic_energy", "hat", "vee", "exp", "product", "batch_shape"}
+_IN_EVERY_STEP |= {"value", "gradient", "value_and_gradient", "hessian_vector"}
 _ARRAYS = ("point", "position", "velocity", "gradient", "group element")
 _METHODS = {
     ("point",): "batch_shape contains project faults features lift to_geomstats "
@@ -82,50 +84,68 @@ class Checked:
         """The specs that have been asked for so far."""
         return {}
 
+    @cached_property
+    def _accepted(self) -> dict[str, Any]:
+        """By method, the shapes and types of the last arrays that needed no change."""
+        return {}
+
 
 def _checked(method: Callable[..., Any], kinds: tuple[str, ...]) -> Callable[..., Any]:
-    plan = [(index, kind) for index, kind in enumerate(kinds) if kind in _ARRAYS]
-    timed, array = kinds[-1] == "time", np.ndarray
-    drawn = kinds[-1] == "rng"
+    """A sampler repeats its calls, so the usual check is a comparison with the last."""
+    name, array = method.__name__, np.ndarray
+    arrays = [kind for kind in kinds if kind in _ARRAYS]
 
-    def fits(owner: Checked, given: tuple[Any, ...]) -> bool:
-        specs, common = owner._argument_specs, None
-        for index, kind in plan:
-            spec, value = specs[kind], given[index]
-            if type(value) is array and type(spec) is ArraySpec:  # inlined for speed
-                shape = value.shape
-                batch = shape[spec.leading]
-                if value.dtype != spec.dtype or batch + spec.shape != shape:
-                    return False
-                if value.nbytes > LARGE:
-                    return False
-            elif (batch := fitting_batch(spec, value)) is None:
-                return False
-            if common is None:
-                common = batch
-            elif batch != common:
-                return False
-        if timed:
-            return len(given) < 3 or isinstance(given[2], float)
-        return not drawn or (bool(plan) and type(given[1]) is np.random.Generator)
-
-    @wraps(method)
-    def wrapper(owner: Checked, /, *given: Any, **options: Any) -> Any:
+    def general(owner: Checked, /, *given: Any, **options: Any) -> Any:
         try:
-            ready = fits(owner, given)
-        except LookupError:  # a first call, or one that lacks an argument
-            ready = False
-        try:
-            if ready:
-                return method(owner, *given, **options)
-            return _convert_and_call(method, kinds, owner, given, options)
+            if not _fit(owner, kinds, given):
+                return _convert_and_call(method, kinds, owner, given, options)
+            if type(given[0]) is array:
+                head = given[: len(arrays)]
+                owner._accepted[name] = [y for x in head for y in (x.shape, x.dtype)]
+            return method(owner, *given, **options)
         except MemoryError as error:
             raise GeomechValueError(
-                f"{type(owner).__name__}.{method.__name__} ran out of memory. Pass "
-                f"fewer points at a time, or use a smaller space. {error}"
+                f"{type(owner).__name__}.{name} ran out of memory. Pass fewer points "
+                f"at a time, or use a smaller space. {error}"
             ) from error
 
-    return wrapper
+    def one(owner: Checked, a: Any, /) -> Any:
+        if type(a) is array and owner._accepted.get(name) == [a.shape, a.dtype]:
+            return method(owner, a)
+        return general(owner, a)
+
+    def two(owner: Checked, a: Any, b: Any, /) -> Any:
+        if type(a) is type(b) is array:  # noqa: SIM102
+            if owner._accepted.get(name) == [a.shape, a.dtype, b.shape, b.dtype]:
+                return method(owner, a, b)
+        return general(owner, a, b)
+
+    def timed(owner: Checked, a: Any, b: Any, t: Any = 1.0, /) -> Any:
+        if type(a) is type(b) is array and isinstance(t, float):  # noqa: SIM102
+            if owner._accepted.get(name) == [a.shape, a.dtype, b.shape, b.dtype]:
+                return method(owner, a, b, t)
+        return general(owner, a, b, t)
+
+    wrapper: Callable[..., Any] = general
+    if kinds[-1] == "time":
+        wrapper = timed
+    elif name in _IN_EVERY_STEP:
+        wrapper = one if len(kinds) == 1 else two
+    return wraps(method)(wrapper)
+
+
+def _fit(owner: Checked, kinds: tuple[str, ...], given: tuple[Any, ...]) -> bool:
+    """Whether the arguments can be used as they are."""
+    specs, common = owner._argument_specs, None
+    for kind, value in zip(kinds, given):  # noqa: B905 (a keyword would slow it)
+        if kind in specs:
+            batch = fitting_batch(specs[kind], value)
+            if batch is None or (batch != common and common is not None):
+                return False
+            common = batch
+        elif not isinstance(value, _PLAIN.get(kind, ())):
+            return False
+    return len(given) >= len(kinds)
 
 
 def _convert_and_call(
@@ -196,16 +216,12 @@ def as_size(value: object, spec: Any) -> Shape:
 
 def subtract_scaled(v: Array, force: Array, t: float) -> Array:
     """``v - t force``, for arguments that nothing has checked."""
-    if not (
-        type(v) is type(force) is np.ndarray
-        and v.dtype == force.dtype == _FLOAT
-        and v.shape == force.shape
-        and isinstance(t, float)
-    ):
-        v, force = as_array(v, "The velocity"), as_array(force, "The force")
-        t = as_time(t)
+    if isinstance(t, float) and (moved := add_scaled(v, -t, force)) is not None:
+        return moved
+    v, force, t = as_array(v, "The velocity"), as_array(force, "The force"), as_time(t)
+    if v.shape != force.shape or not isinstance(t, float):
         common_batch([v.shape, force.shape, np.shape(t)], "kick")
-    return add_scaled(v, -t, force)
+    return np.asarray(v - t * force)
 
 
 def _nbytes(spec: Any) -> int:

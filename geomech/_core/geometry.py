@@ -152,13 +152,15 @@ class Geometry(Checked, ABC, Generic[P]):
         An approximate :meth:`drift` is composed with itself by Yoshida's triple jump,
         which gains two orders each time.
         """
-        if self.drift_order is None or order == self.drift_order:
+        if self.drift_order is None:
             return self.drift(q, v, t)
-        if as_real(order, "order") < self.drift_order:
+        if (
+            order if type(order) is int else as_real(order, "order")
+        ) <= self.drift_order:
             return self.drift(q, v, t)
         if order > MAX_ORDER:
             raise GeomechValueError(
-                f"order must be at most {MAX_ORDER}, not {order}: the cost triples "
+                f"order must be at most {MAX_ORDER}: the cost triples "
                 "with every two. Take shorter steps instead."
             )
         t = as_time(t)

@@ -4,11 +4,10 @@ from abc import ABC, abstractmethod
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from geomech._core import tree
 from geomech._core.arguments import Checked, as_size
-from geomech._core.arrays import Array, Shape, flatten, largest
+from geomech._core.arrays import Array, Shape
 from geomech._core.errors import GeomechValueError
 from geomech._core.spec import ArraySpec as ArraySpec
 from geomech._core.spec import batches
@@ -16,7 +15,6 @@ from geomech._core.spec import convert as convert
 from geomech._core.validation import (
     Seed,
     as_generator,
-    as_real,
     require_memory,
 )
 
@@ -52,7 +50,8 @@ class Space(Checked, ABC, Generic[P]):
     def contains(self, points: P, /, *, atol: float = 1e-8) -> Array:
         """Test membership, giving one boolean for each point.
 
-        The tolerance is relative for points whose entries exceed one.
+        The tolerance is relative where entries exceed one. A translation, however
+        long, does not loosen it for the rotation beside it.
         """
 
     @abstractmethod
@@ -154,73 +153,6 @@ class Space(Checked, ABC, Generic[P]):
 
     def _require_room(self) -> None:
         require_memory(self._nbytes, "One point of this space", "Check its dimensions.")
-
-
-class ArraySpace(Space[Array]):
-    """A space whose point is a single array."""
-
-    shape: Shape
-    """The shape of one point."""
-
-    dtype: np.dtype[Any]
-    """``float64`` or ``complex128``."""
-
-    def __init__(self, *, dim: int, shape: Shape, dtype: DTypeLike = float) -> None:
-        self.dim, self.shape, self.dtype = dim, shape, np.dtype(dtype)
-        self._spec = ArraySpec(shape, self.dtype)
-        self._require_room()
-
-    def contains(self, points: Array, /, *, atol: float = 1e-8) -> Array:
-        atol = atol if isinstance(atol, float) else as_real(atol, "atol")
-        stack = points.reshape(-1, *self.shape)
-        inside = self._is_finite(stack)
-        if inside.any():
-            inside[inside] = self._contains(stack[inside], atol)
-        return inside.reshape(self.batch_shape(points))
-
-    def project(self, points: Array, /) -> Array:
-        self._refuse_faults(points)
-        stack = points.reshape(-1, *self.shape)
-        nearest = np.empty(stack.shape, self.dtype)
-        for block in self._blocks(len(stack)):
-            nearest[block] = self._project(stack[block])
-        return nearest.reshape(points.shape)
-
-    def faults(self, points: Array, /) -> dict[str, Array]:
-        finite = self._is_finite(points)
-        if not finite.all():
-            return {"holds NaN or infinity; give finite entries": np.asarray(~finite)}
-        found = self._faults(points.reshape(-1, *self.shape))
-        return {reason: mask.reshape(finite.shape) for reason, mask in found.items()}
-
-    def features(self, points: Array, /) -> dict[str, Array]:
-        return real_parts(points)
-
-    # The three hooks below see finite points stacked along exactly one axis.
-
-    @abstractmethod
-    def _project(self, stack: Array) -> Array: ...
-
-    def _faults(self, stack: Array) -> dict[str, Array]:
-        return {}
-
-    def _contains(self, stack: Array, atol: float) -> Array:
-        inside = np.ones(len(stack), dtype=bool)
-        for mask in self._faults(stack).values():
-            inside &= ~mask
-        if inside.any():
-            good, axes = stack[inside], len(self.shape)
-            gap = largest(self._project(good) - good, axes)
-            inside[inside] = gap <= atol * np.maximum(largest(good, axes), 1)
-        return inside
-
-    def _blocks(self, count: int) -> list[slice]:
-        """Stretches of a stack that are short enough to keep temporaries small."""
-        length = max(2**20 // self._spec.nbytes, 1)
-        return [slice(first, first + length) for first in range(0, count, length)]
-
-    def _is_finite(self, points: Array) -> Array:
-        return np.asarray(flatten(np.isfinite(points), len(self.shape)).all(axis=-1))
 
 
 def real_parts(values: Array) -> dict[str, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from geomech._core.arrays import Shape
 from geomech._core.errors import GeomechTypeError, GeomechValueError
-from geomech._core.validation import as_batch
+from geomech._core.validation import LARGE, as_batch
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,12 @@ def real(shape: Shape) -> ArraySpec:
 
 
 def fitting_batch(spec: Any, value: Any) -> Shape | None:
-    """The leading axes of a value that needs no conversion; otherwise ``None``."""
+    """The leading axes of a small value that needs no conversion, or ``None``."""
     if type(spec) is ArraySpec:
         if type(value) is np.ndarray and value.dtype == spec.dtype:
             shape: Shape = value.shape
             if (batch := shape[spec.leading]) + spec.shape == shape:
-                return batch
+                return batch if value.nbytes <= LARGE else None
         return None
     if type(value) is not dict or spec is None or len(value) != len(spec):
         return None

@@ -44,10 +44,14 @@ def adjoint_times(a: Array, b: Array) -> Array:
 
 
 def reunitarise(q: Array) -> Array:
-    """One Newton step, q (3 - q^H q) / 2, towards the nearest unitary matrix."""
+    """The nearest unitary matrices: by one Newton step, where that is enough."""
     matrices = stack(q, 2)
     out = np.empty_like(matrices)
-    _reunitarise(matrices, out)
+    rows = np.flatnonzero(_reunitarise(matrices, out) > 1e-8)
+    if len(rows):
+        rows = rows[np.isfinite(out[rows]).all(axis=(1, 2))]
+        left, _, right = np.linalg.svd(matrices[rows])
+        out[rows] = left @ right
     return out.reshape(q.shape)
 
 
@@ -173,8 +177,9 @@ def _adjoint_times(a: Array, b: Array, out: Array, left: Array) -> None:
 
 
 @kernel
-def _reunitarise(q: Array, out: Array) -> None:
-    n = q.shape[1]
+def _reunitarise(q: Array, out: Array) -> Array:
+    """``out = (3 - q q^H) q / 2``; returns the largest error of each ``q q^H``."""
+    n, errors = q.shape[1], np.zeros(len(q))
     for m in range(len(q)):
         for i in range(n):
             for j in range(n):
@@ -184,5 +189,7 @@ def _reunitarise(q: Array, out: Array) -> None:
                 overlap = q[m, i, 0] * q[m, k, 0].conjugate()
                 for j in range(1, n):
                     overlap += q[m, i, j] * q[m, k, j].conjugate()
+                errors[m] = max(errors[m], abs(overlap - (1.0 if i == k else 0.0)))
                 for j in range(n):
                     out[m, i, j] -= 0.5 * overlap * q[m, k, j]
+    return errors

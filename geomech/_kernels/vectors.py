@@ -19,11 +19,15 @@ def dot(a: Array, b: Array, axes: int = 1) -> Array:
     return out.reshape(batch)
 
 
-def add_scaled(a: Array, factor: float, b: Array) -> Array:
-    """``a + factor * b`` for real arrays, in one pass."""
-    alike = a.shape == b.shape and a.dtype == b.dtype == _FLOAT
-    if not (alike and a.flags.carray and b.flags.carray and isinstance(factor, float)):
-        return np.asarray(a + factor * b)
+def add_scaled(a: Array, factor: float, b: Array) -> Array | None:
+    """``a + factor * b`` in one pass; ``None`` unless they are like, plain arrays."""
+    if not (
+        type(a) is type(b) is np.ndarray
+        and (a.shape, a.dtype, b.dtype) == (b.shape, _FLOAT, _FLOAT)
+        and a.flags.carray
+        and b.flags.carray
+    ):
+        return None
     out = np.empty(a.shape)
     _add_scaled(a.ravel(), factor, b.ravel(), out.ravel())
     return out

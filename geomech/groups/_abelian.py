@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from geomech import _geomstats
+from geomech._core.arguments import delegates
 from geomech._core.arrays import Array, Shape
+from geomech._core.sample import Function, Sample
 from geomech._core.validation import as_count
 from geomech.groups._base import LieGroup
+from geomech.groups._mean import group_mean
 
 
 class _VectorGroup(LieGroup):
@@ -50,6 +53,7 @@ class _VectorGroup(LieGroup):
     def tangent(self, q: Array, v: Array, /) -> Array:
         return np.asarray(self._stretch(q) * v)
 
+    @delegates
     def pullback(self, q: Array, gradient: Array, /) -> Array:
         return self.tangent(q, gradient)
 
@@ -69,7 +73,11 @@ class _VectorGroup(LieGroup):
         return self.exp(rng.uniform(-1, 1, (*size, self.n)))
 
     def mean(self, points: Array, /) -> Array:
-        return self.exp(self.log(points).mean(axis=0))
+        return self.exp(self._sample(points, batched=True).average(self.log))
+
+    @property
+    def _searches(self) -> bool:
+        return False
 
     def _stretch(self, q: Array) -> Array:
         """The rate of change of each entry per unit of its coordinate."""
@@ -77,6 +85,10 @@ class _VectorGroup(LieGroup):
 
     def _project(self, stack: Array) -> Array:
         return stack.copy()
+
+    @cached_property
+    def _bounded_entries(self) -> Array:
+        return np.zeros(self.n, dtype=bool)
 
     def _make_basis(self) -> Array:
         return np.eye(self.n)
@@ -178,8 +190,16 @@ class Torus(_VectorGroup):
         return {"cos": np.cos(points), "sin": np.sin(points)}
 
     def mean(self, points: Array, /) -> Array:
-        points = self.as_points(points)
-        return self._mean_from(np.angle(np.exp(1j * points).mean(axis=0)), points)
+        sample = self._sample(points)
+        start = np.angle(sample.average(lambda block: np.exp(1j * block)))
+        return group_mean(self, sample, start)
+
+    def _alignment(self, sample: Sample, centre: Array) -> Function:
+        direction = np.angle(sample.average(lambda block: np.exp(1j * block)))
+        return lambda block: np.cos(block - direction)
+
+    def _is_usual(self, stack: Array) -> Array:
+        return np.ones(len(stack), dtype=bool)  # an unwrapped angle averages as well
 
     def _project(self, stack: Array) -> Array:
         return self.exp(stack)

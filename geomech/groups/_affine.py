@@ -10,8 +10,9 @@ from geomech import _geomstats
 from geomech._core.arrays import Array, largest, matvec
 from geomech._core.validation import as_count
 from geomech._kernels import matrices, rotations
+from geomech.groups._blocks import Blocks
+from geomech.groups._classical import ClassicalGroup, units
 from geomech.groups._linear import GL
-from geomech.groups._matrix import ClassicalGroup, units
 from geomech.groups._orthogonal import SO
 
 
@@ -40,6 +41,14 @@ class _Homogeneous(ClassicalGroup):
         q[..., :-1, :-1], q[..., :-1, -1], q[..., -1, -1] = block, shift, 1
         return q
 
+    @cached_property
+    def _amplifies_rounding(self) -> bool:
+        return self._linear._amplifies_rounding
+
+    @cached_property
+    def _pattern(self) -> Blocks:
+        return Blocks(np.outer(np.arange(self.n) < self.n - 1, np.ones(self.n, bool)))
+
     def _make_basis(self) -> Array:
         last = self.n - 1
         linear = np.pad(self._linear.basis, ((0, 0), (0, 1), (0, 1)))
@@ -52,6 +61,9 @@ class _Homogeneous(ClassicalGroup):
         )
         off = largest(stack[:, -1] - self.identity[-1], 1) > 1e-2
         return {reason: off} | self._linear._faults(stack[:, :-1, :-1])
+
+    def _unusable(self, stack: Array) -> dict[str, Array]:
+        return self._linear._faults(stack[:, :-1, :-1])
 
     def _contains(self, stack: Array, atol: float) -> Array:
         last_row = largest(stack[:, -1] - self.identity[-1], 1) <= atol
@@ -93,12 +105,6 @@ class SE(_Homogeneous):
     def manifold(self) -> Any:
         """geomstats' ``SpecialEuclidean(n)``."""
         return _geomstats.build("SpecialEuclidean", self.n - 1)
-
-    def mean(self, points: Array, /) -> Array:
-        """The mean rotation with the mean translation."""
-        points = self.as_points(points)
-        rotation = self._linear.mean(points[:, :-1, :-1])
-        return self._assemble(rotation, points[:, :-1, -1].mean(axis=0))
 
     def _require_lebesgue(self) -> None:
         return

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from geomech._core.array_space import ArraySpace
 from geomech._core.arrays import (
     Array,
     Shape,
@@ -17,11 +18,11 @@ from geomech._core.arrays import (
     matvec,
     real_view,
 )
-from geomech._core.errors import GeomechValueError
-from geomech._core.space import ArraySpace
+from geomech._core.sample import Function, Sample
 from geomech._core.spec import real
 from geomech._core.validation import as_count, as_shape, require_memory
-from geomech.groups._search import nearest_element
+from geomech.groups._mean import feature_alignment, group_mean
+from geomech.groups._search import bounded_entries, nearest_element, scales_by_kind
 
 
 class LieGroup(ArraySpace):
@@ -185,29 +186,36 @@ class LieGroup(ArraySpace):
         return self.restore(q)
 
     def mean(self, points: Array, /) -> Array:
-        """The group mean: the element m for which ``log(m^-1 q)`` averages to zero."""
-        points = self.as_points(points)
-        average = points.mean(axis=0)
-        closest = largest(points - average, len(self.shape)).argmin()
-        return self._mean_from(points[closest], points)
+        """The group mean: the element m for which ``log(m^-1 q)`` averages to zero.
 
-    def _mean_from(self, centre: Array, points: Array) -> Array:
-        for _ in range(100):
-            try:
-                step = self.log(self.product(self.inverse(centre), points)).mean(axis=0)
-            except GeomechValueError as error:
-                raise GeomechValueError(
-                    f"These points of {self!r} are spread too widely to have a mean: "
-                    "some have no logarithm from their centre. Average a function of "
-                    "them instead."
-                ) from error
-            centre = self.translate(centre, step)
-            if largest(step, 1) < 1e-10:
-                break
-        return centre
+        It moves with the frame: the mean of ``a q b`` is ``a m b``. Points that have no
+        one centre bring a :class:`SamplingWarning`.
+        """
+        with np.errstate(all="ignore"):
+            return group_mean(self, self._sample(points))
+
+    @property
+    def _turning_entries(self) -> Array:
+        """A mask of the entries that a translation leaves alone, if there are any."""
+        return self._bounded_entries | (not self._bounded_entries.any())
+
+    def _alignment(self, sample: Sample, centre: Array) -> Function | None:
+        """Each row's cosines from the centre, where the group has circles."""
+        return feature_alignment(self, sample) if self.is_compact else None
+
+    @property
+    def _searches(self) -> bool:
+        return True
 
     def _project(self, stack: Array) -> Array:
-        return nearest_element(self, stack)
+        return nearest_element(self, stack, scales=self._scales(stack))
+
+    def _scales(self, points: Array) -> Array:
+        return scales_by_kind(points, self._bounded_entries)
+
+    @cached_property
+    def _bounded_entries(self) -> Array:
+        return bounded_entries(self)
 
     @cached_property
     def _amplifies_rounding(self) -> bool:
@@ -228,7 +236,9 @@ class LieGroup(ArraySpace):
 
     @cached_property
     def _dual_basis(self) -> Array:
-        return np.linalg.pinv(real_view(self.basis, len(self.shape)))
+        dual = np.linalg.pinv(real_view(self.basis, len(self.shape)))
+        # Rounding in place of a zero would leak a long translation into an angle.
+        return np.where(np.abs(dual) > 1e-14 * np.abs(dual).max(axis=0), dual, 0.0)
 
     @cached_property
     def _frobenius(self) -> Array:

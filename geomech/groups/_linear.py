@@ -8,7 +8,8 @@ import numpy as np
 from geomech import _geomstats
 from geomech._core.arrays import Array, flatten
 from geomech._core.validation import as_count
-from geomech.groups._matrix import ClassicalGroup, traceless_diagonals, units
+from geomech.groups._classical import ClassicalGroup, traceless_diagonals, units
+from geomech.groups._equations import NOISE, condition
 
 
 class GL(ClassicalGroup):
@@ -32,7 +33,10 @@ class GL(ClassicalGroup):
 
     @cached_property
     def manifold(self) -> Any:
-        """geomstats' ``GeneralLinear(n, positive_det=True)``."""
+        """geomstats' ``GeneralLinear(n, positive_det=True)``.
+
+        Its metric is flat, so its distances differ from any left-invariant metric's.
+        """
         return _geomstats.build("GeneralLinear", self.n, positive_det=True)
 
     def hat(self, v: Array, /) -> Array:
@@ -82,11 +86,17 @@ class SL(ClassicalGroup):
         self._set_size(n * n - 1, n)
         self._declare()
 
-    def restore(self, q: Array, /) -> Array:
-        error = np.linalg.slogdet(q)[1]
-        # A large error is the determinant's own: q is too ill-conditioned to mend.
-        error = np.where(np.abs(error) < 1e-9, error, 0.0)
-        return np.asarray(q * np.exp(-error / self.n)[..., None, None])
+    def _defect(self, stack: Array, inverse: Array) -> Array:
+        error = np.linalg.slogdet(stack)[1]
+        error = np.where(np.abs(error) > NOISE * condition(stack, inverse), error, 0.0)
+        return np.asarray(-np.expm1(-error / self.n)[:, None, None] * self.identity)
+
+    def _contains(self, stack: Array, atol: float) -> Array:
+        # The determinant decides first, since singular values misjudge a graded matrix.
+        sign, error = np.linalg.slogdet(stack)
+        inside = (sign > 0) & (np.abs(error) <= atol)
+        inside[~inside] = super()._contains(stack[~inside], atol)
+        return np.asarray(inside)
 
     def _make_basis(self) -> Array:
         off_diagonal = units(self.n, *np.nonzero(1 - np.eye(self.n)))

@@ -13,7 +13,7 @@ from geomech._core.arrays import Array, Shape, haar_frames
 from geomech._core.validation import as_count
 from geomech._kernels import rotations
 from geomech._kernels.jit import stack as as_stack
-from geomech.groups._matrix import ClassicalGroup
+from geomech.groups._classical import ClassicalGroup
 
 
 class SO(ClassicalGroup):
@@ -43,7 +43,11 @@ class SO(ClassicalGroup):
 
     @cached_property
     def manifold(self) -> Any:
-        """geomstats' ``SpecialOrthogonal(n)``."""
+        """geomstats' ``SpecialOrthogonal(n)``.
+
+        Its metric is half of ``tr(A^T B)``, so its distances are shorter by the square
+        root of two than under the default metric here.
+        """
         return _geomstats.build("SpecialOrthogonal", self.n)
 
     def hat(self, v: Array, /) -> Array:
@@ -60,20 +64,6 @@ class SO(ClassicalGroup):
         q = haar_frames(rng.standard_normal(size + self.shape))
         q[..., 0] *= np.linalg.slogdet(q)[0][..., None]
         return q
-
-    def mean(self, points: Array, /) -> Array:
-        points = self.as_points(points)
-        if self.n != 3:
-            return super().mean(points)
-        # geomstats' matrix logarithm is slow and fails near half turns; its sphere
-        # gives the same mean from unit quaternions on one hemisphere.
-        turns = Rotation.from_matrix(points)
-        quaternions = turns.as_quat()
-        far_side = quaternions @ turns.mean().as_quat() < 0
-        quaternions[far_side] *= -1
-        sphere = _geomstats.build("Hypersphere", 3)
-        centre = _geomstats.frechet_mean(sphere, quaternions)
-        return np.asarray(Rotation.from_quat(centre).as_matrix())
 
     @property
     def _translate_kernel(self) -> Callable[[Array, Array, float, Array], None] | None:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from geomech._core.arrays import Array, expand, largest
+from geomech._core.arrays import Array, largest
 from geomech._core.errors import GeomechValueError
 from geomech._core.validation import as_count
-from geomech.groups._matrix import ClassicalGroup, units
+from geomech.groups._classical import ClassicalGroup, units
+from geomech.groups._equations import NOISE
 
 
 class _FormPreserving(ClassicalGroup):
@@ -16,12 +17,10 @@ class _FormPreserving(ClassicalGroup):
     def inverse(self, q: Array, /) -> Array:
         return np.asarray(self._form.T @ q.swapaxes(-1, -2) @ self._form)
 
-    def restore(self, q: Array, /) -> Array:
-        error = self.inverse(q) @ q - self.identity
-        # Far from the identity the error itself is mostly rounding; leave those alone.
-        size = largest(error, 2)
-        measurable = (size > 1e-15 * self.n * largest(q, 2) ** 2) & (size < 1e-6)
-        return np.where(expand(measurable, q), q - q @ error / 2, q)
+    def _defect(self, stack: Array, inverse: Array) -> Array:
+        error = inverse @ stack - self.identity
+        noise = NOISE * self.n * (np.abs(inverse) @ np.abs(stack) + 1)
+        return np.where(np.abs(error) > noise, error / 2, 0.0)
 
     def _contains(self, stack: Array, atol: float) -> Array:
         error = largest(self.inverse(stack) @ stack - self.identity, 2)

@@ -9,7 +9,7 @@ import scipy.linalg
 from geomech._core.arrays import Array, Shape, haar_frames, polar_factor
 from geomech._core.validation import as_count
 from geomech._kernels import unitary
-from geomech.groups._matrix import ClassicalGroup, traceless_diagonals, units
+from geomech.groups._classical import ClassicalGroup, traceless_diagonals, units
 
 
 class U(ClassicalGroup):

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geomech._core.arrays import Array, adjoint, fingerprint, largest, matvec
+from geomech._core.arrays import Array, adjoint, fingerprint, matvec
 from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.inner_product import InnerProduct
 from geomech._core.validation import as_finite, as_positive
@@ -178,13 +178,12 @@ class LeftInvariantMetric(GroupGeometry):
 
     def _refine(self, v: Array, tolerance: float) -> Array:
         """Halve the steps of a sixth-order flow until its end point settles."""
-        previous, axes = np.full((), np.nan), len(self.group.shape)
+        previous = np.full((), np.nan)
         for level in range(11):
             end, u = self.group.identity, v
             for _ in range(2**level):
                 end, u = self.flow(end, u, 0.5**level, order=6)
-            allowed = 16 * max(tolerance, 1e-13) * np.maximum(largest(end, axes), 1)
-            if (largest(end - previous, axes) <= allowed).all():
+            if (self.group._gap(previous, end) <= 16 * max(tolerance, 1e-13)).all():
                 return end
             previous = end
         return np.full_like(previous, np.nan)

@@ -74,8 +74,7 @@ class Result(Generic[D_co]):
     def mean(self) -> D_co:
         """The intrinsic mean of the draws, which is a point of the space.
 
-        It is the Frechet mean from geomstats where that is reliable, and otherwise
-        the point about which the logarithms of the draws average to zero.
+        It is ``space.mean`` of the pooled draws, and warns if they have no one centre.
         """
         if self.draws is None or self.space is None:
             raise GeomechValueError(

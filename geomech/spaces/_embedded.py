@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from geomech._core.arguments import delegates
+from geomech._core.array_space import ArraySpace
 from geomech._core.arrays import Array, Shape, derivative, expand
 from geomech._core.geometry import Layout
-from geomech._core.space import ArraySpace
 from geomech._kernels.jit import stacks
 from geomech.groups import LieGroup
 from geomech.spaces._homogeneous import HomogeneousSpace
@@ -87,6 +87,13 @@ class EmbeddedSpace(HomogeneousSpace):
 
     def _contains(self, stack: Array, atol: float) -> Array:
         return ArraySpace._contains(self, stack, atol)
+
+    def _scales(self, points: Array) -> Array:
+        return ArraySpace._scales(self, points)
+
+    @property
+    def _searches(self) -> bool:
+        return False
 
     @property
     def _position_spec(self) -> Any:

@@ -118,6 +118,9 @@ class FrameSpace(EmbeddedSpace):
             spheres.sphere_tangent(q.reshape(rows), g.reshape(rows), out.reshape(rows))
         return self._shaped(out, batch)
 
+    def _moved(self, x: Array, step: Array) -> Array:
+        return self.drift(x, step, 1.0)[0]
+
     def _columns(self, array: Array) -> Array:
         return array[..., None] if len(self.shape) == 1 else array
 

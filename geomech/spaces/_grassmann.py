@@ -8,10 +8,12 @@ import numpy as np
 from geomech import _geomstats
 from geomech._core.arrays import Array, adjoint, haar_frames, largest
 from geomech._core.errors import GeomechValueError
+from geomech._core.sample import Sample, judge_centre, settle
 from geomech._core.validation import as_batch, as_count, as_finite
 from geomech.spaces._frames import FrameSpace
 
 _FULL_PROJECTOR = 32
+_KEPT_AXES = 64
 
 
 class Grassmann(FrameSpace):
@@ -98,15 +100,27 @@ class Grassmann(FrameSpace):
 
     def mean(self, points: Array, /) -> Array:
         """A frame of the Frechet mean of subspaces stacked along one leading axis."""
-        points = self._as_sample(points)
-        columns = points.swapaxes(0, 1).reshape(self.n, -1)
-        centre = np.linalg.svd(columns, full_matrices=False)[0][:, : self.k]
-        for _ in range(200):
-            step = _log(centre, points).mean(axis=0)
-            centre, _ = self.drift(centre, step, 1.0)
-            if largest(step, 2) < 1e-11:
-                break
+        sample = self._sample(points)
+        axes = _principal_axes(sample, self.k)
+        centre = settle(sample, axes[:, : self.k], _log, self._moved, self._gap)
+        if axes.shape[1] > self.k:
+            # The weakest axis of the mean is most easily traded for the next one.
+            pair = axes[:, self.k - 1 : self.k + 1].T
+            judge_centre(sample, lambda x: ((pair @ x) ** 2).sum(axis=2) @ [[1], [-1]])
         return centre
+
+
+def _principal_axes(sample: Sample, k: int) -> Array:
+    """The leading eigenvectors of the average projector, which is never formed.
+
+    They are exact up to ``_KEPT_AXES`` dimensions, and beyond that near enough.
+    """
+    weighted = sample[0][:, :0]
+    for _, block in sample.blocks():
+        columns = block.swapaxes(0, 1).reshape(len(weighted), -1)
+        axes, values, _ = np.linalg.svd(np.hstack([weighted, columns]), False)
+        weighted = (axes * values)[:, : max(2 * k, _KEPT_AXES)]
+    return np.asarray(axes[:, : k + 1])
 
 
 def _log(x: Array, others: Array) -> Array:

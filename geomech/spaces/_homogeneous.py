@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geomech._core.array_space import ArraySpace
 from geomech._core.arrays import (
     Array,
     Shape,
@@ -21,11 +22,12 @@ from geomech._core.arrays import (
 )
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import Geometry, Layout
-from geomech._core.space import ArraySpace
 from geomech._core.validation import as_finite
 from geomech.groups import LieGroup
-from geomech.groups._search import nearest_element
+from geomech.groups._search import bounded_entries, scales_by_kind
 from geomech.metrics._variational import variational_drift
+from geomech.spaces._generic import elements_over, generic_mean, logs_of_points
+from geomech.spaces._quotient_map import check_quotient_map
 from geomech.spaces._reduction import Reduction
 
 
@@ -81,7 +83,7 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
         ArraySpace.__init__(self, dim=dim, shape=origin.shape, dtype=origin.dtype)
         self.velocity_shape = (group.dim,)
         self.drift_order = None if self.is_naturally_reductive else 2
-        self._check_quotient_map()
+        check_quotient_map(self)
 
     def __repr__(self) -> str:
         return (
@@ -137,9 +139,13 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
         return self.quotient_map(self.group.random_start(size, rng))
 
     def mean(self, points: Array, /) -> Array:
-        """The point nearest the average of points stacked along one leading axis."""
-        average = self._as_sample(points).mean(axis=0, keepdims=True)
-        return np.asarray(self._project(average)[0])
+        """A mean that moves with the frame, of points stacked along one leading axis.
+
+        Where G acts on the arrays by isometries, it is the point nearest their average.
+        Elsewhere the velocities that reach the points from it average to zero.
+        """
+        with np.errstate(all="ignore"):
+            return generic_mean(self, self._sample(points))
 
     def to_geomstats(self, points: Array, /) -> Array:
         """Points as :attr:`manifold` represents them."""
@@ -156,14 +162,43 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
 
     def _faults(self, stack: Array) -> dict[str, Array]:
         nearest, axes = self._project(stack), len(self.shape)
-        size = np.maximum(largest(nearest, axes), largest(self._origin, axes))
+        units = self._scales(nearest)
+        size = np.maximum(largest(nearest / units, axes), largest(self._origin, axes))
         reason = "is far from every value of quotient_map; give a point of the space"
-        return {reason: largest(nearest - stack, axes) > np.maximum(size / 2, 1e-2)}
+        gap = largest((nearest - stack) / units, axes)
+        return {reason: gap > np.maximum(np.minimum(size, 1) / 2, 1e-2)}
 
     def _contains(self, stack: Array, atol: float) -> Array:
-        axes = len(self.shape)
-        gap = largest(self._project(stack) - stack, axes)
-        return np.asarray(gap <= atol * np.maximum(largest(stack, axes), 1))
+        return np.asarray(self._gap(self._project(stack), stack) <= atol)
+
+    def _scales(self, points: Array) -> Array:
+        return scales_by_kind(points, self._bounded_entries)
+
+    @property
+    def _searches(self) -> bool:
+        return True
+
+    def _unusable(self, stack: Array) -> dict[str, Array]:
+        return {}
+
+    def _embed(self, points: Array) -> Array:
+        """Arrays that are the same for every representative of a point."""
+        return points
+
+    def _image_scales(self, embedded: Array) -> Array:
+        return self._scales(embedded)
+
+    def _element(self, point: Array) -> Array:
+        """A group element over one point."""
+        return HomogeneousSpace.lift(self, point)
+
+    def _logs(self, centre: Array, points: Array) -> Array:
+        """The velocities that reach the points from a group element, in p."""
+        return logs_of_points(self, centre, points)
+
+    @cached_property
+    def _bounded_entries(self) -> Array:
+        return bounded_entries(self.group, self.quotient_map)
 
     # The geometry
 
@@ -173,9 +208,7 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
         finite = self._is_finite(stack)
         found = np.full((len(stack), *self.group.shape), np.nan, self.group.dtype)
         if finite.any():
-            found[finite] = nearest_element(
-                self.group, stack[finite], self.quotient_map
-            )
+            found[finite] = elements_over(self, stack[finite])
         return found.reshape(self.batch_shape(points) + self.group.shape)
 
     def point(self, q: Array, /) -> Array:
@@ -255,53 +288,8 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
     def _origin(self) -> Array:
         return frozen(self.quotient_map(self.group.identity))
 
-    def _check_quotient_map(self) -> None:
-        name, axes = f"{type(self).__name__}.quotient_map", len(self.shape)
-        rng = np.random.default_rng(0)
-        g = self.group.random_start((2, 3), rng)
-        try:
-            points = np.asarray(self.quotient_map(g))
-        except (IndexError, ValueError) as error:
-            raise _not_batched(name) from error
-        tolerance = 1e-8 * np.abs(points).max()
-        if points.shape != (2, 3, *self.shape) or (
-            largest(points[1, 2] - self.quotient_map(g[1, 2]), axes) > tolerance
-        ):
-            raise _not_batched(name)
-        others = self.quotient_map(self._reduction.along_fibre(g, rng))
-        if not (
-            self._has_representatives or np.abs(others - points).max() <= tolerance
-        ):
-            raise GeomechValueError(
-                f"{name} is not K-invariant: it changes from g to g exp(x) for x in "
-                "the subalgebra. Give the subalgebra that fixes its value at the "
-                "identity; K acts on the right."
-            )
-        frame = real_view(self._frame(self.group.identity), axes)
-        if (rank := np.linalg.matrix_rank(frame, rtol=1e-9)) < self.dim:
-            raise GeomechValueError(
-                f"{name} varies in {rank} directions, but the quotient has {self.dim}. "
-                "Add the directions that leave it unchanged to the subalgebra."
-            )
-
-    def _as_sample(self, points: Array) -> Array:
-        points = self.as_points(as_finite(points, "The sample", self.dtype))
-        if len(self.batch_shape(points)) != 1 or not len(points):
-            raise GeomechValueError(
-                f"A mean needs points stacked along one leading axis, but the shape is "
-                f"{points.shape}. Use points.reshape{(-1, *self.shape)}."
-            )
-        return points
-
     def _require_manifold(self) -> None:
         if self.manifold is None:
             raise GeomechValueError(
                 f"{self!r} has no counterpart in geomstats; use its points as they are."
             )
-
-
-def _not_batched(name: str) -> GeomechValueError:
-    return GeomechValueError(
-        f"{name} must take group elements with any leading axes. Index from the end, "
-        "as in g[..., :, 0], and transpose with g.swapaxes(-1, -2)."
-    )

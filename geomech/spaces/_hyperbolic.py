@@ -9,12 +9,18 @@ import numpy as np
 
 from geomech import _geomstats
 from geomech._core.arrays import Array, Shape
+from geomech._core.sample import settle
 from geomech._core.validation import as_count
 from geomech._kernels import spheres
 from geomech._kernels.normal import standard_normal
 from geomech._kernels.vectors import dot
 from geomech.groups import Lorentz
 from geomech.spaces._embedded import EmbeddedSpace
+
+_LOWER_SHEET = (
+    "has a time coordinate that is not positive; it comes first, and is "
+    "sqrt(1 + |x[1:]|^2)"
+)
 
 
 class Hyperbolic(EmbeddedSpace):
@@ -69,19 +75,9 @@ class Hyperbolic(EmbeddedSpace):
 
     def mean(self, points: Array, /) -> Array:
         """The Frechet mean of points stacked along one leading axis."""
-        points = self._as_sample(points)
-        # Gradient descent, with the step cut by a bound on the Hessian: the full steps
-        # of geomstats overshoot on widely spread points.
-        total = points.mean(axis=0)
-        centre = _above(total[1:] / math.sqrt(max(-total @ (self._signs * total), 1)))
-        for _ in range(500):
-            distance = self._distance(points, centre)
-            ratio = over_sinh(distance)
-            step = self.to_tangent(centre, ratio @ (points - centre) / len(points))
-            if self.kinetic_energy(centre, step) < 1e-24:
-                break
-            centre, _ = self.drift(centre, step, 1 / np.mean(ratio * np.cosh(distance)))
-        return centre
+        sample = self._sample(points)
+        start = _above(sample.nearest()[1:])
+        return settle(sample, start, _logs_at_apex, _moved, self._gap)
 
     def log_invariant_density(self, points: Array, /) -> Array:
         """``-log x_0``, against Lebesgue measure on the other coordinates."""
@@ -139,11 +135,13 @@ class Hyperbolic(EmbeddedSpace):
     def _faults(self, stack: Array) -> dict[str, Array]:
         time, radius = stack[:, 0], np.linalg.norm(stack[:, 1:], axis=-1)
         return {
-            "has a time coordinate that is not positive; it comes first, and is "
-            "sqrt(1 + |x[1:]|^2)": time <= 0,
+            _LOWER_SHEET: time <= 0,
             "lies well outside the light cone; the time coordinate comes first, and is "
             "sqrt(1 + |x[1:]|^2)": time < 0.9 * radius,
         }
+
+    def _unusable(self, stack: Array) -> dict[str, Array]:
+        return {_LOWER_SHEET: stack[:, 0] <= 0}
 
     def _project(self, stack: Array) -> Array:
         time, given = stack[:, 0], np.linalg.norm(stack[:, 1:], axis=-1)
@@ -176,6 +174,34 @@ def over_sinh(distance: Array) -> Array:
     """``d / sinh d``, which is one at zero."""
     safe = np.maximum(distance, 1e-100)
     return np.asarray(safe / np.sinh(safe))
+
+
+def _boosted(spatial: Array, by: Array) -> Array:
+    """Spatial coordinates under the boost that takes the apex to those ``by``."""
+    length = np.linalg.norm(by)
+    if not length:
+        return spatial
+    along = spatial @ by / length
+    across = spatial - along[..., None] * by / length
+    square = 1 + (across**2).sum(axis=-1)
+    one, other = np.hypot(1, length) * along, length * np.sqrt(square + along**2)
+    # Towards the apex the two terms nearly cancel, so divide their squares' difference.
+    back = (along**2 - length**2 * square) / -(np.abs(one) + other)
+    moved = np.where(along < 0, back, one + other)
+    return np.asarray(across + moved[..., None] * by / length)
+
+
+def _logs_at_apex(centre: Array, points: Array) -> Array:
+    """The velocities that reach the points, once the centre is boosted to the apex."""
+    seen = _boosted(points[:, 1:], -centre[1:])
+    distance = np.arcsinh(np.linalg.norm(seen, axis=-1, keepdims=True))
+    return np.asarray(seen * over_sinh(distance))
+
+
+def _moved(centre: Array, step: Array) -> Array:
+    return _above(
+        _boosted(step / over_sinh(np.asarray(np.linalg.norm(step))), centre[1:])
+    )
 
 
 def _above(spatial: Array) -> Array:

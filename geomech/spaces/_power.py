@@ -11,6 +11,7 @@ from geomech._core import tree
 from geomech._core.arrays import Array, Shape, flatten
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import FREE, Geometry, Layout
+from geomech._core.sample import doubt, stacked_rows, within
 from geomech._core.space import ArraySpec, P, Space
 from geomech._core.validation import MAX_AXES, as_shape
 from geomech.spaces._composite import Composite, Part
@@ -102,11 +103,15 @@ class Power(Composite[P]):
         return self.base.features(points)
 
     def mean(self, points: P, /) -> P:
-        points = self.as_points(points)
-        means = [
-            self.base.mean(tree.take(points, (slice(None), *index)))
-            for index in np.ndindex(self.copies)
-        ]
+        rows, means, doubted = stacked_rows(self._spec, points), [], []
+        for index in np.ndindex(self.copies):
+            with within(place := f"copy {list(index)}") as doubts:
+                means.append(self.base.mean(tree.take(rows, (slice(None), *index))))
+            doubted += [(place, doubts)] * bool(doubts)
+        for place, doubts in doubted[:1]:
+            others = f", and {len(doubted) - 1} more" * (len(doubted) > 1)
+            for message in doubts:
+                doubt(f"In {place}{others}: {message}")
         stacked: P = tree.map_leaves(
             lambda *parts: np.reshape(parts, self.copies + parts[0].shape), *means
         )

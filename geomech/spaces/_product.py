@@ -13,7 +13,9 @@ from geomech._core.arguments import common_batch
 from geomech._core.arrays import Array, Shape, flatten
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import FREE, Geometry, Layout
+from geomech._core.sample import doubt, within
 from geomech._core.space import Space
+from geomech._core.spec import as_factors
 from geomech.spaces._composite import Composite, Part
 from geomech.spaces._resolve import sampling_geometry
 
@@ -112,7 +114,13 @@ class Product(Composite[dict[str, F]]):
         }
 
     def mean(self, points: dict[str, F], /) -> dict[str, F]:
-        return {k: space.mean(points[k]) for k, space in self.factors.items()}
+        given, means = as_factors(self._spec, points, "The sample"), {}
+        for name, space in self.factors.items():
+            with within(place := f"factor {name!r}") as doubts:
+                means[name] = space.mean(given[name])
+            for message in doubts:
+                doubt(f"In {place}: {message}")
+        return means
 
     def log_invariant_density(self, points: dict[str, F], /) -> Array:
         """The sum over the factors that need a reference; the others stay invariant."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from geomech._core.arrays import Array, adjoint, real_view
 from geomech._core.errors import GeomechTypeError
 from geomech.groups import MatrixLieGroup
-from geomech.groups._search import nearest_element
+from geomech.spaces._generic import logs_of_cosets
 from geomech.spaces._homogeneous import HomogeneousSpace
 
 
@@ -84,11 +84,6 @@ class Quotient(HomogeneousSpace):
         """
         return {"invariants": self._invariants(points)[..., self._informative]}
 
-    def mean(self, points: Array, /) -> Array:
-        """A representative of the coset whose invariants are nearest their average."""
-        average = self._invariants(self._as_sample(points)).mean(axis=0, keepdims=True)
-        return np.asarray(nearest_element(self.group, average, self._invariants)[0])
-
     def _project(self, stack: Array) -> Array:
         return self.group._project(stack)
 
@@ -97,6 +92,32 @@ class Quotient(HomogeneousSpace):
 
     def _contains(self, stack: Array, atol: float) -> Array:
         return self.group._contains(stack, atol)
+
+    def _scales(self, points: Array) -> Array:
+        return self.group._scales(points)
+
+    @property
+    def _searches(self) -> bool:
+        return self.group._searches
+
+    def _unusable(self, stack: Array) -> dict[str, Array]:
+        singular = np.linalg.slogdet(stack)[0] == 0
+        return {"is singular; give an invertible matrix": singular}
+
+    def _embed(self, points: Array) -> Array:
+        return self._invariants(points)
+
+    def _image_scales(self, embedded: Array) -> Array:
+        return np.ones(embedded.shape)
+
+    def _element(self, point: Array) -> Array:
+        return (
+            point if self.contains(point, atol=1e-13) else self._project(point[None])[0]
+        )
+
+    def _logs(self, centre: Array, points: Array) -> Array:
+        assert isinstance(self.group, MatrixLieGroup)
+        return logs_of_cosets(self.group, self._reduction, centre, points)
 
     def _invariants(self, g: Array) -> Array:
         vector, commuting, another, hermitian, bilinear = self._fixed_tensors

@@ -9,11 +9,14 @@ import numpy as np
 
 from geomech import _geomstats
 from geomech._core.arrays import Array, Shape, adjoint, largest
+from geomech._core.sample import settle
 from geomech._core.validation import as_count
 from geomech._kernels import matrices, positive
 from geomech._kernels.normal import standard_normal
 from geomech.groups import GL
 from geomech.spaces._embedded import EmbeddedSpace
+
+_INDEFINITE = "is not positive definite; every eigenvalue must be above zero"
 
 
 class SPD(EmbeddedSpace):
@@ -71,13 +74,16 @@ class SPD(EmbeddedSpace):
 
     def mean(self, points: Array, /) -> Array:
         """The Frechet mean of matrices stacked along one leading axis."""
-        points = self._as_sample(points)
-        # geomstats stops on an absolute tolerance, so whiten the points first.
-        lower = np.linalg.cholesky(points.mean(axis=0))
-        inverse = np.linalg.inv(lower)
-        white = _symmetric(inverse @ points @ inverse.T)
-        centre = _geomstats.frechet_mean(self.manifold, white)
-        return _symmetric(lower @ centre @ lower.T)
+        sample = self._sample(points)
+        # Moving a factor keeps every step whitened, whatever the units of the columns.
+        factor = settle(
+            sample,
+            np.linalg.cholesky(sample.average(_symmetric)),
+            _whitened_logs,
+            lambda lower, step: matrices.times_exp(lower, step, 0.5),
+            lambda a, b: largest(np.linalg.solve(b, a - b), 2),
+        )
+        return _symmetric(factor @ factor.T)
 
     def log_invariant_density(self, points: Array, /) -> Array:
         log_det, _ = positive.log_det_and_inverse(points)
@@ -140,10 +146,11 @@ class SPD(EmbeddedSpace):
         lopsided = largest(stack - adjoint(stack), 2) > 1e-2 * largest(stack, 2)
         return {
             "is not symmetric; give (S + S.T) / 2, or L @ L.T for a factor L": lopsided,
-            "is not positive definite; every eigenvalue must be above zero": np.isnan(
-                log_det
-            ),
+            _INDEFINITE: np.isnan(log_det),
         }
+
+    def _unusable(self, stack: Array) -> dict[str, Array]:
+        return {_INDEFINITE: self._faults(stack)[_INDEFINITE]}
 
     def _project(self, stack: Array) -> Array:
         return _symmetric(stack)
@@ -155,6 +162,14 @@ class SPD(EmbeddedSpace):
         basis = self.group.basis
         above = np.triu(np.ones(self.shape, dtype=bool), 1).ravel()
         return self.group.vee(basis - adjoint(basis))[above], np.full(len(basis), 4.0)
+
+
+def _whitened_logs(factor: Array, points: Array) -> Array:
+    """``log(F^-1 S F^-T)`` for each S."""
+    inverse = np.linalg.inv(factor)
+    values, vectors = np.linalg.eigh(_symmetric(inverse @ points @ inverse.T))
+    logs = np.log(np.maximum(values, 1e-17 * values[:, -1:]))
+    return np.asarray(vectors * logs[:, None] @ adjoint(vectors))
 
 
 def _symmetric(square: Array) -> Array:

@@ -7,7 +7,9 @@ import numpy as np
 
 from geomech import _geomstats
 from geomech._core.arrays import Array, Shape, largest
+from geomech._core.sample import judge_centre, settle
 from geomech._core.validation import as_count
+from geomech.groups._alignment import column_alignment
 from geomech.spaces._frames import FrameSpace
 
 
@@ -49,15 +51,13 @@ class Sphere(FrameSpace):
 
     def mean(self, points: Array, /) -> Array:
         """The Frechet mean of points stacked along one leading axis."""
-        points = self._as_sample(points)
-        # geomstats starts from the first point, so put a central one there.
-        points = np.roll(points, -(points @ points.mean(axis=0)).argmax(), axis=0)
-        if len(points) == 1:
-            return self.project(points[0])
-        # It also builds square matrices, so give it only the span of the points.
-        span, coordinates = np.linalg.qr(points.T)
-        sphere = _geomstats.build("Hypersphere", len(coordinates) - 1)
-        return self.project(span @ _geomstats.frechet_mean(sphere, coordinates.T))
+        sample = self._sample(points)
+        start = sample.nearest()
+        if not start.any():
+            start = start + np.eye(1, len(start))[0]
+        centre = settle(sample, self.project(start), _log, self._moved, self._gap)
+        judge_centre(sample, column_alignment(sample, self._columns, special=False))
+        return centre
 
     def _faults(self, stack: Array) -> dict[str, Array]:
         return {"is zero; give a unit vector": largest(stack, 1) == 0}
@@ -65,3 +65,13 @@ class Sphere(FrameSpace):
     def _project(self, stack: Array) -> Array:
         scaled = stack / largest(stack, 1)[:, None]
         return np.asarray(scaled / np.linalg.norm(scaled, axis=-1, keepdims=True))
+
+
+def _log(x: Array, others: Array) -> Array:
+    """The velocities that reach the direction of each other vector in unit time."""
+    cosines = others @ x
+    normal = others - cosines[:, None] * x
+    sines = np.linalg.norm(normal, axis=-1)
+    # An antipode lies in every direction, and pulls in none.
+    ratio = np.arctan2(sines, cosines) / np.where(sines > 1e-14, sines, np.inf)
+    return np.asarray(ratio[:, None] * normal)

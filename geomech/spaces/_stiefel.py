@@ -3,10 +3,14 @@
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
+
 from geomech import _geomstats
 from geomech._core.arrays import Array, polar_factor
 from geomech._core.errors import GeomechValueError
+from geomech._core.sample import judge_centre
 from geomech._core.validation import as_count
+from geomech.groups._alignment import column_alignment
 from geomech.spaces._frames import FrameSpace
 
 
@@ -67,7 +71,11 @@ class Stiefel(FrameSpace):
 
     @cached_property
     def manifold(self) -> Any:
-        """geomstats' ``Stiefel(n, k)``, whose metric is always the canonical one."""
+        """geomstats' ``Stiefel(n, k)``, whose metric is always the canonical one.
+
+        Its distances, geodesics and logarithms therefore differ from this space's,
+        unless ``metric="canonical"``.
+        """
         return _geomstats.build("Stiefel", self.n, self.k)
 
     def mean(self, points: Array, /) -> Array:
@@ -75,7 +83,8 @@ class Stiefel(FrameSpace):
 
         Square frames have the mean of :class:`SO`.
         """
-        average = self._as_sample(points).mean(axis=0)
         if self.n == self.k:
             return self.group.mean(points)
-        return polar_factor(average)
+        sample = self._sample(points)
+        judge_centre(sample, column_alignment(sample, np.asarray, special=False))
+        return polar_factor(sample.average())

@@ -86,10 +86,21 @@ def residual(found: Any, expected: Any, scale: float = 1.0) -> float:
     if shapes != wanted:
         raise Violation(f"shapes {shapes} in place of {wanted}")
     gaps = [
-        np.abs(a * 1.0 - b).max(initial=0) / np.abs(b * 1.0).max(initial=scale)
+        (np.abs(a * 1.0 - b) / _sizes(b, scale)).max(initial=0)
         for a, b in zip(left, right, strict=True)
     ]
     return float(np.max(gaps))
+
+
+def _sizes(expected: Array, scale: float) -> Array:
+    """The largest entry; but a long translation does not speak for other columns."""
+    sizes = np.abs(expected * 1.0)
+    largest = sizes.max(initial=scale)
+    columns = sizes.max(axis=tuple(range(sizes.ndim - 1)), initial=scale)
+    # The rounding of the largest entry may still reach any other.
+    return np.asarray(
+        np.maximum(columns, max(min(largest, 100 * scale), 1e-4 * largest))
+    )
 
 
 def same(

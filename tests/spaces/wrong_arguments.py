@@ -1,4 +1,7 @@
-"""Give odd arguments to every public method; a program, since a fault may abort it."""
+"""Give odd arguments to every public method; a program, since a fault may abort it.
+
+Its argument n makes it try every n-th space.
+"""
 
 import inspect
 import sys
@@ -110,7 +113,11 @@ def outcome(method, arguments):
     given = arguments.copy()
     if "rng" in given and given["rng"] is None:
         given["rng"] = np.random.default_rng(0)
-    named = {k: given.pop(k) for k, p in parameters.items() if p.kind is p.KEYWORD_ONLY and k in given}
+    named = {
+        k: given.pop(k)
+        for k, p in parameters.items()
+        if p.kind is p.KEYWORD_ONLY and k in given
+    }
     try:
         result = method(*given.values(), **named)
     except gm.GeomechError:
@@ -147,8 +154,9 @@ def plain(value, dtype):
 def main():
     top = gm.NaturalHamiltonian(gm.SO(3), gm.MatrixFisher(np.eye(3)))
     subjects = [(x, x) for x in GROUPS] + [(x, x.space) for x in GEOMETRIES]
+    subjects += [*POTENTIALS, (top, top.geometry.space)]
     failures, count = [], 0
-    for subject, space in [*subjects, *POTENTIALS, (top, top.geometry.space)]:
+    for subject, space in subjects[:: int(sys.argv[1])]:
         for name, _ in inspect.getmembers(type(subject), inspect.isfunction):
             if name.startswith("_") or name == "check_space":
                 continue
