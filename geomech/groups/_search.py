@@ -152,7 +152,10 @@ def bounded_entries(group: _Group, image: Image = np.asarray) -> Array:
     """A mask of the entries of the image that stay small far from the identity."""
     noise = np.random.default_rng(0).standard_normal((64, group.dim))
     with np.errstate(all="ignore"):
-        near, far = (np.abs(image(group.exp(t * noise))).max(axis=0) for t in (2, 50))
+        try:
+            near, far = (abs(image(group.exp(t * noise))).max(axis=0) for t in (2, 50))
+        except (ArithmeticError, ValueError):  # a user's map need not reach so far
+            return np.zeros(image(group.exp(0 * noise[0])).shape, dtype=bool)
     return np.asarray(far <= 4 * near + 1e-9)
 
 

@@ -190,6 +190,8 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
 
     def _element(self, point: Array) -> Array:
         """A group element over one point."""
+        if self._moves_on_group:
+            return self.lift(point)
         return HomogeneousSpace.lift(self, point)
 
     def _logs(self, centre: Array, points: Array) -> Array:

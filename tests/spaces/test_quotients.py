@@ -194,3 +194,14 @@ def test_a_group_of_vectors_can_be_divided_too():
     points = circle.random_uniform(5, rng=0)
     assert (circle.dim, circle.dtype) == (1, complex)
     close(difference(circle.lift(points)), points)
+
+
+def test_a_quotient_map_need_not_work_far_from_the_identity():
+    class Factors(gm.HomogeneousSpace):
+        def __init__(self):
+            super().__init__(gm.SL(2), gm.SO(2).basis)
+
+        def quotient_map(self, g):
+            return np.linalg.cholesky(g @ transpose(g))
+
+    assert Factors().contains([[2.0, 0.0], [0.3, 0.5]])
