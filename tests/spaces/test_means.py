@@ -65,7 +65,7 @@ def slow_searches(spaces):
     """Mark the spaces on which a mean takes seconds."""
     return [
         pytest.param(space, marks=pytest.mark.slow)
-        if isinstance(space, HalfPlane) or "SU(3)" in repr(space)
+        if isinstance(space, HalfPlane) or "SU(" in repr(space)
         else space
         for space in spaces
     ]
