@@ -4,6 +4,9 @@ Kernels check neither shape nor type. So each method that a class of this librar
 defines under a name in ``SIGNATURES`` is wrapped when the class is made, and its body
 sees only arrays of the right type and trailing shape, whose leading axes broadcast.
 A user's overrides are left as they are.
+
+A JAX tracer cannot be converted. A call that holds one goes to the method's twin, which
+``_twins`` names, after the same checks.
 """
 
 import math
@@ -14,7 +17,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from geomech._core import tree
+from geomech._core import tracing, tree
 from geomech._core.arrays import Array, Shape
 from geomech._core.errors import GeomechError, GeomechTypeError, GeomechValueError
 from geomech._core.spec import batches, convert, fitting_batch
@@ -78,6 +81,10 @@ class Checked:
     def _argument_spec(self, kind: str) -> Any:
         """The spec of an array argument of this kind, or ``None`` if it is unknown."""
         raise NotImplementedError
+
+    def _twins(self) -> dict[str, Callable[..., Any]]:
+        """By name, what stands in for a method when an argument is a JAX tracer."""
+        return {}
 
     @cached_property
     def _argument_specs(self) -> dict[str, Any]:
@@ -156,6 +163,48 @@ def _convert_and_call(
     options: dict[str, Any],
 ) -> Any:
     where = f"{type(owner).__name__}.{method.__name__}"
+    try:
+        values, doubt = _converted(kinds, owner, given, where)
+    except GeomechTypeError:
+        # Tracers are looked for only now, so that no other call pays for the search.
+        if not tracing.holds_tracer(given):
+            raise
+    else:
+        try:
+            return method(owner, *values, **options)
+        except (TypeError, ValueError, AttributeError, IndexError) as error:
+            if doubt is None or isinstance(error, GeomechError):
+                raise
+            raise GeomechTypeError(f"{where} needs {doubt}.") from error
+    return _call_twin(method.__name__, kinds, owner, given, options)
+
+
+def _call_twin(
+    name: str,
+    kinds: tuple[str, ...],
+    owner: Checked,
+    given: tuple[Any, ...],
+    options: dict[str, Any],
+) -> Any:
+    where, twins = f"{type(owner).__name__}.{name}", owner._twins()
+    if name not in twins:
+        raise tracing.no_twin(where, list(twins))
+    values, leading = list(given), []
+    for index, (kind, value) in enumerate(zip(kinds, given, strict=False)):
+        if kind == "time":
+            values[index] = tracing.as_time(value, where)
+        else:
+            spec = owner._argument_spec(kind)
+            values[index] = tracing.convert(spec, value, f"The {kind} given to {where}")
+            leading += batches(spec, values[index])
+    common_batch(leading, where)
+    return twins[name](*values, **options)
+
+
+def _converted(
+    kinds: tuple[str, ...], owner: Checked, given: tuple[Any, ...], where: str
+) -> tuple[list[Any], str | None]:
+    """The arguments as a method's body takes them, and what it may yet need."""
     values, leading, specs = list(given), [], []
     # What only some spaces take: an array of times, or no position where none is read.
     doubt = None
@@ -180,12 +229,7 @@ def _convert_and_call(
     if len(set(leading)) > 1:
         size = math.prod(common_batch(leading, where)) * min(map(_nbytes, specs))
         require_memory(size, f"The result of {where}", "Pass fewer points at a time.")
-    try:
-        return method(owner, *values, **options)
-    except (TypeError, ValueError, AttributeError, IndexError) as error:
-        if doubt is None or isinstance(error, GeomechError):
-            raise
-        raise GeomechTypeError(f"{where} needs {doubt}.") from error
+    return values, doubt
 
 
 def common_batch(leading: list[Shape], where: str) -> Shape:

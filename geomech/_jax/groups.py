@@ -77,6 +77,19 @@ def su2_exp(v: jax.Array) -> jax.Array:
     return cosine[..., None] * np.eye(2) + _combine(first * v, _SU2_BASIS)
 
 
+def u1_exp(v: jax.Array) -> jax.Array:
+    """The 1 x 1 matrices with the phases ``v``."""
+    return jax.lax.complex(jnp.cos(v), jnp.sin(v))[..., None]
+
+
+def wrap(v: jax.Array) -> jax.Array:
+    """Angles brought into (-pi, pi], with a derivative of one even at the cut."""
+    fixed = jax.lax.stop_gradient(v)
+    wrapped = fixed - 2 * np.pi * jnp.round(fixed / (2 * np.pi))
+    wrapped = jnp.where(wrapped <= -np.pi, np.pi, jnp.minimum(wrapped, np.pi))
+    return wrapped + (v - fixed)
+
+
 def perpendicular(u: jax.Array) -> jax.Array:
     """Planar vectors, turned anticlockwise by a right angle."""
     return jnp.stack([-u[..., 1], u[..., 0]], axis=-1)

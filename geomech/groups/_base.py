@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -267,6 +268,11 @@ class LieGroup(ArraySpace):
 
     def _argument_spec(self, kind: str) -> Any:
         return real((self.dim,)) if kind == "velocity" else self._spec
+
+    def _twins(self) -> dict[str, Callable[..., Any]]:
+        from geomech.groups._traced import twins
+
+        return twins(self)
 
     def _per_direction(self, q: Array) -> Array:
         return np.expand_dims(self.as_points(q), -1 - len(self.shape))

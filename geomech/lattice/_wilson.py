@@ -1,8 +1,8 @@
 """Wilson's gauge action."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from itertools import permutations
 from typing import Any
 
@@ -160,6 +160,11 @@ class WilsonAction(Checked, Potential[Array]):
         """The complex mean of ``tr P / N`` over the lines that wind round an axis."""
         links, mu = self.space.as_points(links, name="links"), self._axis(axis)
         return self._mean_trace(self._line(links, mu, self.shape[mu]))
+
+    def _twins(self) -> dict[str, Callable[..., Any]]:
+        from geomech._jax import targets
+
+        return {"value": partial(targets.wilson, self.beta, len(self.shape))}
 
     def _argument_spec(self, kind: str) -> Any:
         return self.space._spec

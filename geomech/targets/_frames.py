@@ -1,5 +1,7 @@
 """Exponential families on unit vectors and orthonormal frames."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -74,6 +76,12 @@ class _Quadratic(Checked, Potential[Array]):
                 f"This {type(self).__name__} is not K-invariant on {space!r}: it "
                 f"depends on the frame, and not only on its span. Use {wanted}."
             )
+
+    def _twins(self) -> dict[str, Callable[..., Any]]:
+        from geomech._jax import targets
+
+        terms = self._slope, self._rows, self._columns
+        return {"value": partial(targets.quadratic, len(self._shape), *terms)}
 
     def _argument_spec(self, kind: str) -> Any:
         return real(self._shape)

@@ -1,5 +1,6 @@
 """The Riemannian normal distribution on spaces of non-positive curvature."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,9 @@ class RiemannianNormal(Checked, Potential[Array]):
         if not isinstance(space, kind) or space.dim != self.space.dim:
             raise unsuitable(self, space, repr(self.space))
 
+    def _twins(self) -> dict[str, Callable[..., Any]]:
+        return {"value": lambda q: self._energy.traced_value(q) / self.scale**2}
+
     def _argument_spec(self, kind: str) -> Any:
         return self.space._spec
 
@@ -112,6 +116,11 @@ class _MatrixEnergy:
         rate = adjoint(vectors) @ direction @ vectors
         rate = slopes * (rate + adjoint(rate)) / 2
         return np.asarray(vectors @ rate @ adjoint(vectors))
+
+    def traced_value(self, q: Any) -> Any:
+        from geomech._jax import targets
+
+        return targets.spd_energy(self._whitening, q)
 
     def _eigenpairs(self, q: Array) -> tuple[Array, Array]:
         """The solutions of ``S x = l M x``, with M the mean; NaN where S is unfit."""
@@ -139,3 +148,8 @@ class _HyperbolicEnergy:
         second = np.where(d < 1e-2, series, (1 - d / np.tanh(d)) / np.sinh(d) ** 2)
         along = np.asarray(second * (direction @ self._cosh_gradient))
         return np.asarray(along[..., None] * self._cosh_gradient)
+
+    def traced_value(self, q: Any) -> Any:
+        from geomech._jax import targets
+
+        return targets.hyperbolic_energy(self._mean, q)

@@ -1,5 +1,7 @@
 """The Wishart distribution."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,6 +83,11 @@ class Wishart(Checked, Potential[Array]):
     def check_space(self, space: Space[Array], /) -> None:
         if not isinstance(space, SPD) or space.n != len(self.scale):
             raise unsuitable(self, space, f"SPD({len(self.scale)})")
+
+    def _twins(self) -> dict[str, Callable[..., Any]]:
+        from geomech._jax import targets
+
+        return {"value": partial(targets.wishart, self._slope, self._power)}
 
     def _argument_spec(self, kind: str) -> Any:
         return real(self.scale.shape)

@@ -11,12 +11,6 @@ jax = pytest.importorskip("jax")
 from geomech._jax import groups, matrices  # noqa: E402
 
 
-@pytest.fixture(autouse=True)
-def float64():
-    with jax.enable_x64(True):
-        yield
-
-
 @pytest.mark.parametrize(
     ("group", "exp"),
     [
