@@ -9,7 +9,8 @@ import numpy as np
 
 from geomech._core import tree
 from geomech._core.arrays import Array
-from geomech._core.errors import GeomechValueError
+from geomech._core.errors import GeomechTypeError, GeomechValueError
+from geomech._core.tracing import no_twin
 from geomech.densities._functions import Function, batch_size, checked_values, members
 from geomech.mechanics import Potential
 
@@ -83,6 +84,10 @@ class _Jax(_Differentiated):
                 "JAX cannot trace the log density. Write it with jax.numpy in place "
                 "of numpy, and with jax.numpy.where in place of `if`."
             ) from error
+        except GeomechTypeError as error:
+            if not isinstance(error.__cause__, jax.errors.JAXTypeError):
+                raise
+            raise no_twin("A method that the log density calls", []) from error
         return jax.tree.map(lambda leaf: np.array(leaf)[:count], found)
 
     @cached_property

@@ -73,8 +73,8 @@ def _vectors(exp: Callable[..., Any], group: Any) -> Twins:
 
 
 def _positive(group: Any) -> Twins:
-    multiplying = {"log": jnp.log, "product": jnp.multiply, "inverse": jnp.reciprocal}
-    return _vectors(jnp.exp, group) | multiplying
+    own: Twins = {"log": jnp.log, "product": jnp.multiply, "inverse": jnp.reciprocal}
+    return _vectors(jnp.exp, group) | own
 
 
 def _matrices(group: Any) -> Twins:

@@ -55,6 +55,8 @@ def test_mistakes_are_explained(call, message):
 def test_the_explanation_reaches_the_user_of_sample():
     with pytest.raises(gm.GeomechError, match=r"SO\.project does not work.*these do"):
         gm.sample(SO3, lambda q: SO3.project(q).sum(), autodiff="jax", rng=0)
+    with pytest.raises(gm.GeomechError, match="use exp, log"):
+        gm.sample(SO3, lambda q: SO3.mean(q[None]).sum(), autodiff="jax", rng=0)
 
 
 def test_an_override_is_kept_and_may_call_the_twin():

@@ -100,7 +100,8 @@ def test_log_undoes_exp_to_second_order_in_both_modes(group):
     assert_allclose(curvature, 0, atol=1e-8)
 
 
-@pytest.mark.parametrize("group", cases(CLOSED + GENERAL, {"SE(2)"}))
+@pytest.mark.slow
+@pytest.mark.parametrize("group", CLOSED + GENERAL, ids=repr)
 def test_log_of_a_moving_point_has_the_derivatives_of_numpys(group):
     q = group.exp(hard_coordinates(group)[:-1])
     u = np.random.default_rng(4).normal(size=group.dim) / np.sqrt(group.dim)
@@ -128,8 +129,8 @@ def test_hessian_of_a_squared_residual_at_the_identity_under_vmap(group):
     [
         (gm.SO(3), [-1, 1, -1]),
         (gm.SU(2), [-1, -1]),
-        (gm.SO(5), [-1, -1, 1, -1, -1]),
-        (gm.SU(3), [-1, 1, -1]),
+        pytest.param(gm.SO(5), [-1, -1, 1, -1, -1], marks=pytest.mark.slow),
+        pytest.param(gm.SU(3), [-1, 1, -1], marks=pytest.mark.slow),
     ],
     ids=repr,
 )

@@ -57,10 +57,12 @@ def test_value_and_two_derivatives(space, target):
     assert_allclose(one, target.value(q[0, 0]), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_normal_on_matrices_is_smooth_at_its_mode():
     check(NORMAL, np.stack([A, 2 * A, A + 1e-8 * np.eye(3)]), np.stack([A @ A] * 3))
 
 
+@pytest.mark.slow
 def test_the_hyperbolic_normal_is_a_parabola_along_a_geodesic():
     def point(t):
         return [jax.numpy.cosh(t), 0.6 * jax.numpy.sinh(t), 0.8 * jax.numpy.sinh(t)]
