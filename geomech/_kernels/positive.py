@@ -24,7 +24,7 @@ def log_det_and_inverse(s: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _factor(s: Array, lower: Array, inverse: Array) -> None:
+def cholesky(s: Array, lower: Array, inverse: Array) -> None:
     """The Cholesky factor and its inverse; all NaN if there is none."""
     n = s.shape[0]
     fine = True
@@ -79,7 +79,7 @@ def drift(
     lower, inverse, white = work[WORK], work[WORK + 1], work[WORK + 2]
     first, second = work[WORK + 3], work[WORK + 4]
     for m in range(s.shape[0]):
-        _factor(s[m], lower, inverse)
+        cholesky(s[m], lower, inverse)
         _congruence(inverse, u[m], white, first)
         for i in range(n):
             for j in range(n):
@@ -109,7 +109,7 @@ def raise_index(s: Array, g: Array, out: Array, work: Array) -> None:
 def colour(s: Array, z: Array, out: Array, work: Array) -> None:
     """``L sym(Z) L^T``."""
     for m in range(s.shape[0]):
-        _factor(s[m], work[0], work[1])
+        cholesky(s[m], work[0], work[1])
         _congruence(work[0], z[m], out[m], work[1])
 
 
@@ -117,7 +117,7 @@ def colour(s: Array, z: Array, out: Array, work: Array) -> None:
 def energy(s: Array, u: Array, out: Array, work: Array) -> None:
     """``|W|^2 / 2``."""
     for m in range(s.shape[0]):
-        _factor(s[m], work[0], work[1])
+        cholesky(s[m], work[0], work[1])
         _congruence(work[1], u[m], work[0], work[2])
         out[m] = 0.5 * _square(work[0])
 
@@ -126,7 +126,7 @@ def energy(s: Array, u: Array, out: Array, work: Array) -> None:
 def _log_det_and_inverse(s: Array, log_det: Array, out: Array, work: Array) -> None:
     lower, inverse = work[0], work[1]
     for m in range(s.shape[0]):
-        _factor(s[m], lower, inverse)
+        cholesky(s[m], lower, inverse)
         np.dot(inverse.T, inverse, out[m])
         total = 0.0
         for i in range(s.shape[1]):

@@ -26,7 +26,7 @@ def rodrigues(square: float) -> Vector:
 
 
 @inlined
-def _cross(a: Vector, b: Vector) -> Vector:
+def cross(a: Vector, b: Vector) -> Vector:
     return (
         a[1] * b[2] - a[2] * b[1],
         a[2] * b[0] - a[0] * b[2],
@@ -61,8 +61,8 @@ def so3_translate(q: Array, v: Array, t: float, out: Array) -> None:
         first, second, third = rodrigues(w[0] * w[0] + w[1] * w[1] + w[2] * w[2])
         for i in range(3):
             row = (q[b, i, 0], q[b, i, 1], q[b, i, 2])
-            once = _cross(row, w)
-            twice = _cross(once, w)
+            once = cross(row, w)
+            twice = cross(once, w)
             for j in range(3):
                 out[b, i, j] = row[j] + (first * once[j] + second * twice[j])
             if rigid:
@@ -83,7 +83,7 @@ def so3_pullback(q: Array, gradient: Array, out: Array) -> None:
     for b in range(len(q)):
         x, y, z = 0.0, 0.0, 0.0
         for i in range(3):
-            torque = _cross(
+            torque = cross(
                 (q[b, i, 0], q[b, i, 1], q[b, i, 2]),
                 (gradient[b, i, 0], gradient[b, i, 1], gradient[b, i, 2]),
             )

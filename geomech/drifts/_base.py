@@ -1,0 +1,81 @@
+"""The sampler's seam, and the two drifts that need no centre."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+from geomech._core.arrays import Array
+from geomech._core.geometry import Geometry
+from geomech.groups import LieGroup
+
+
+class Drift(ABC):
+    """Moves one factor by a flat vector, and turns a gradient into such a vector.
+
+    Positions have the axes ``(chains, *copies, ...)``, and vectors are contiguous with
+    the axes ``(chains, *copies, size)``. A drift is reversible, and preserves the
+    invariant measure unless it has a :meth:`volume_energy`. Every drift but
+    :class:`Geodesic` leaves the vector constant, and so is exact under any mass.
+    """
+
+    size: int
+    """The length of the vector for one copy."""
+
+    order: int | None = None
+    """Its order as an approximation of a flow; ``None`` if it is one."""
+
+    volume_force: Array | None = None
+    """The constant force of :meth:`volume_energy`, if there is any."""
+
+    @abstractmethod
+    def move(self, q: Any, v: Array, t: float) -> tuple[Any, Array]:
+        """The position and the vector after a time ``t``."""
+
+    @abstractmethod
+    def pull(self, q: Any, gradient: Any) -> Array:
+        """The force of a potential with this derivative by the point's entries."""
+
+    def volume_energy(self, q: Any) -> Array:
+        """What the potential must gain, for each copy, to undo a change of volume."""
+        raise NotImplementedError
+
+
+class Body(Drift):
+    """``q exp(t v)``, along the left-invariant fields of a group.
+
+    This drops the ad* term of the Euler-Arnold equation, so it is a geodesic only under
+    a bi-invariant metric. It preserves right Haar measure, so on a group that is not
+    unimodular the potential gains ``log |det Ad_q|``.
+    """
+
+    def __init__(self, group: LieGroup) -> None:
+        self.group, self.size = group, group.dim
+        if not group.is_unimodular:
+            self.volume_force = group._ad_traces
+
+    def move(self, q: Array, v: Array, t: float) -> tuple[Array, Array]:
+        return self.group.translate(q, v, t), v
+
+    def pull(self, q: Array, gradient: Array) -> Array:
+        return self.group.pullback(q, gradient)
+
+    def volume_energy(self, q: Array) -> Array:
+        return self.group.log_det_Ad(q)
+
+
+class Geodesic(Drift):
+    """A geometry's own flow. Its vector turns, so a mass can only scale it whole."""
+
+    def __init__(self, geometry: Geometry[Any]) -> None:
+        self.geometry, self.order = geometry, geometry.drift_order
+        self.size = math.prod(geometry.velocity_shape)
+
+    def move(self, q: Any, v: Array, t: float) -> tuple[Any, Array]:
+        return self.geometry.drift(q, self.shaped(v), t)
+
+    def pull(self, q: Any, gradient: Any) -> Array:
+        return self.geometry.force(q, gradient)
+
+    def shaped(self, v: Array) -> Array:
+        """Flat vectors as the geometry's velocities."""
+        return v.reshape(v.shape[:-1] + self.geometry.velocity_shape)
