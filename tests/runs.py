@@ -54,7 +54,8 @@ def assert_same(found, expected, draws=None):
     """Bit for bit; with ``draws``, against only the first so many."""
     for field in ("draws", "stats", "observables"):
         first, second = getattr(found, field), getattr(expected, field)
-        assert list(first) == list(second)
+        # A result of format 1 has no count of gradients.
+        assert list(first) in (list(second), [k for k in second if k != "n_gradients"])
         for key in first:
             np.testing.assert_array_equal(
                 first[key], second[key][:, :draws], strict=True

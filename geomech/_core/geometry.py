@@ -1,9 +1,7 @@
 """The seam: all that a Hamiltonian needs to know about a space and its metric."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Generic, final
 
 import numpy as np
@@ -17,23 +15,7 @@ from geomech._core.spec import real
 from geomech._core.validation import as_batch, as_real
 from geomech._kernels.vectors import dot
 
-FREE = -1
 MAX_ORDER = 24  # which takes 3**11 drifts of order two
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What a sampler may assume about each entry of a flattened velocity.
-
-    ``block`` is ``FREE`` for an orthonormal coordinate that the drift leaves constant,
-    which may take any mass matrix. Other entries carry a label from 0 up, and those
-    with one label can only be scaled together. ``reach`` is the largest spread that
-    the entry's displacement can usefully have: about that between two uniform draws on
-    a compact space, and infinite along a straight line.
-    """
-
-    block: Array
-    reach: Array
 
 
 class Geometry(Checked, ABC, Generic[P]):
@@ -180,10 +162,6 @@ class Geometry(Checked, ABC, Generic[P]):
         """The spec of a position, or ``None`` if a subclass has chosen its own."""
         return self.space._spec if type(self).point is Geometry.point else None
 
-    # What follows serves the sampler alone.
-
-    _distorts_volume = False
-
     @property
     def _amplifies_rounding(self) -> bool:
         """Whether one trajectory can carry a position visibly off its manifold."""
@@ -196,22 +174,6 @@ class Geometry(Checked, ABC, Generic[P]):
         rejects the ruined ones.
         """
         return q, np.zeros(self.space.batch_shape(self.point(q)), dtype=bool)
-
-    def _volume_energy(self, q: P) -> Array:
-        """What a drift that distorts the invariant measure needs added to V."""
-        return np.zeros(self.space.batch_shape(self.point(q)))
-
-    def _volume_momentum(self) -> Array:
-        """The derivative of that term along velocities, which is constant."""
-        return np.zeros(self.velocity_shape)
-
-    def _for_sampling(self) -> "Geometry[P]":
-        """The same space, with each bare group on the exponential drift."""
-        return self
-
-    def _layout(self) -> Layout:
-        size = math.prod(self.velocity_shape)
-        return Layout(np.zeros(size, dtype=np.int32), np.full(size, np.inf))
 
     def _rate_along(self, q: P, v: Array, function: Callable[[P], Array]) -> Array:
         """Differentiate a smooth function of the position along ``v``."""

@@ -11,7 +11,8 @@ DIVERGENCE = 1000.0
 
 # The rows of a table of statistics, which has a column for each chain.
 LP, ENERGY, ERROR, ACCEPTANCE, DIVERGING, NON_FINITE, STEPS, STEP_SIZE = range(8)
-DEPTH, TOO_DEEP = 8, 9
+GRADIENTS, DEPTH, TOO_DEEP = 8, 9, 10
+UNREFINED = -1  # a last row that is not recorded: the acceptance with no finer steps
 
 
 def choose(mask: Array, chosen: Array, otherwise: Array) -> Array:
@@ -46,12 +47,15 @@ def _choose(mask: Array, chosen: Array, otherwise: Array, out: Array) -> None:
 def metropolis(
     before: Array, after: Array, uniform: Array, accepted: Array, stats: Array
 ) -> None:
-    """Accept or reject from the energies at both ends, and fill in statistics."""
+    """Accept or reject from the energies at both ends, and fill in statistics.
+
+    Any other ratio that belongs in the test is to divide ``uniform``.
+    """
     for c in range(len(before)):
         error = after[c] - before[c]
         finite = abs(error) < math.inf
         probability = math.exp(-max(error, 0.0)) if finite else 0.0
-        accepted[c] = uniform[c] < probability
+        accepted[c] = finite and uniform[c] < math.exp(-error)
         stats[ENERGY, c] = after[c] if accepted[c] else before[c]
         stats[ERROR, c] = error if finite else math.inf
         stats[ACCEPTANCE, c] = probability

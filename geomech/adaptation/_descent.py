@@ -4,62 +4,82 @@ Each chain has its own curvature pairs, because chains that are far apart on a n
 ridge see it in different directions.
 """
 
+import math
 from collections import deque
 from typing import Any
 
 import numpy as np
 
-from geomech._core.arrays import Array, expand
+from geomech._core.arrays import Array, Shape, expand
 from geomech._kernels.vectors import dot
+from geomech.drifts._layout import FREE
+from geomech.drifts._motion import Motion
 from geomech.mechanics import Hamiltonian
 from geomech.transitions._kernel import Chains
+from geomech.transitions._system import System
 
-_MEMORY, _PATIENCE, _ROUNDS = 10, 12, 300
+_MEMORY = 10
+_PATIENCE = 12  # gradients that a chain may spend without a gain worth having
+# These two keep clear of points so ill-conditioned that the density is only rounding.
+_TRUSTED = 4.0  # the longest step in a direction that winds, or grows exponentially
+_WINDFALL = 20.0  # ten times the fall that the slope promises
+_PAIR_ENTRIES = 2**21
 
 
-def descend(
-    hamiltonian: Hamiltonian[Any], start: Chains, step_size: float, enough: float
-) -> Chains:
-    """Go downhill for as long as that gains ``enough`` for each gradient.
+def descend(hamiltonian: System, start: Chains, height: float, rounds: int) -> Chains:
+    """Go downhill until about ``height`` is left to fall, and never aim for less.
 
-    Progress at a slower rate is thrown away.
+    The Hamiltonian's mass is the first guess at the Hessian. What is left to fall is
+    what the quadratic model says, so on a Gaussian ``dim / 2`` ends at a typical point.
     """
-    q, count = start.position, len(start.potential)
+    q, count = start.position, len(start)
     force = hamiltonian.force(q) if start.force is None else start.force
-    kept = chains = Chains(q, start.potential, force)
-    steepness = np.sqrt(_inner(hamiltonian, q, force, force))
-    scale = np.minimum(step_size**2, 4 * step_size / steepness)
-    pairs = _Pairs(hamiltonian, scale, force.size)
+    chains, pairs = Chains(q, start.potential, force), _Pairs(hamiltonian, force.shape)
     share, waited = np.ones(count), np.zeros(count)
-    for _ in range(_ROUNDS):
-        going = waited < _PATIENCE
+    for _ in range(rounds):
+        assert chains.force is not None
+        newton = pairs.solve(chains.position, chains.force)
+        left = _inner(hamiltonian, chains.position, newton, chains.force) / 2
+        going = (waited < _PATIENCE) & (left > 2 * height)
         if not going.any():
             break
-        assert chains.force is not None
-        step = -expand(share * going, force) * pairs.solve(
-            chains.position, chains.force
+        length = np.where(going, np.minimum(share, 1 - np.sqrt(height / left)), 0.0)
+        length = np.minimum(
+            length, _TRUSTED / _extent(hamiltonian.motion, chains.position, newton)
         )
-        expected = -_inner(hamiltonian, chains.position, step, chains.force)
+        step = np.where(going[:, None], -length[:, None] * newton, 0.0)
         q, step = hamiltonian.drift(chains.position, step, 1.0)
         potential, force = hamiltonian.potential_and_force(q)
-        gain, size = chains.potential - potential, dot(force, force, force.ndim - 1)
-        better = (gain > 0.1 * np.abs(expected)) & (gain + size < np.inf)
+        gain, size = chains.potential - potential, dot(force, force)
+        better = going & (gain > 0.2 * length * left) & (size < np.inf)
+        better &= gain < _WINDFALL * length * left
         pairs.add(q, step, force - chains.force, better)
         chains = chains.updated(better, Chains(q, potential, force))
-        share = np.where(better, np.minimum(4 * share, 1), share / 4)
-        waited += going
-        worthwhile = going & (kept.potential - chains.potential > enough * waited)
-        if worthwhile.any():
-            kept, waited = kept.updated(worthwhile, chains), waited * ~worthwhile
-    return kept
+        share = np.where(better, np.minimum(4 * length, 1), length / 4)
+        waited = np.where(
+            better & (gain > height), 0, waited + np.where(better, 1, 0.5)
+        )
+    return chains
+
+
+def _extent(motion: Motion, q: Any, v: Array) -> Array:
+    """The largest share of a step in any one curved direction or factor."""
+    blocks = motion.blocks
+    extent = np.abs(v / motion.widest).max(axis=1)
+    if (turning := blocks != FREE).any():
+        squares = (v * motion.momentum(q, v))[:, turning]
+        firsts = np.flatnonzero(np.diff(blocks[turning], prepend=FREE))
+        longest = np.add.reduceat(squares, firsts, axis=1).max(axis=1)
+        extent = np.maximum(extent, np.sqrt(longest) * motion.is_free)
+    return np.asarray(extent)
 
 
 class _Pairs:
     """Steps with their changes of force, which stand for an inverse Hessian."""
 
-    def __init__(self, hamiltonian: Hamiltonian[Any], scale: Array, size: int) -> None:
-        self._hamiltonian, self._scale = hamiltonian, scale
-        length = min(max(2**21 // size, 1), _MEMORY)
+    def __init__(self, hamiltonian: Hamiltonian[Any], shape: Shape) -> None:
+        self._hamiltonian, self._scale = hamiltonian, np.ones(shape[0])
+        length = min(max(_PAIR_ENTRIES // math.prod(shape), 1), _MEMORY)
         self._pairs: deque[tuple[Array, Array, Array]] = deque(maxlen=length)
 
     def add(self, q: Any, step: Array, change: Array, moved: Array) -> None:
@@ -89,4 +109,4 @@ class _Pairs:
 
 
 def _inner(hamiltonian: Hamiltonian[Any], q: Any, u: Array, v: Array) -> Array:
-    return dot(u, hamiltonian.momentum(q, v), u.ndim - 1)
+    return dot(u, hamiltonian.momentum(q, v))

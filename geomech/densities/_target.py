@@ -88,13 +88,6 @@ def users_potential(hamiltonian: Hamiltonian[Any]) -> Potential[Any] | None:
     return potential if isinstance(potential, Potential) else None
 
 
-def is_riemannian(hamiltonian: Hamiltonian[Any]) -> bool:
-    """Whether the kinetic part is the geometry's own, and so may be rescaled."""
-    kinetic = ("kinetic_energy", "momentum", "random_velocity", "kick", "drift")
-    kind = type(hamiltonian)
-    return all(getattr(kind, name) is getattr(Hamiltonian, name) for name in kinetic)
-
-
 def is_isotropic(hamiltonian: Hamiltonian[Any]) -> bool:
     """Whether the potential says that there is no metric to learn."""
     return getattr(users_potential(hamiltonian), "_is_isotropic", False)

@@ -262,7 +262,7 @@ class LieGroup(ArraySpace):
 
     @cached_property
     def _reach(self) -> Array:
-        """How far each coordinate can usefully move; see ``Layout``."""
+        """The largest spread that each coordinate can usefully have."""
         lengths = np.sqrt(self._frobenius_diagonal)
         return np.asarray(1.5 / lengths if self.is_compact else np.inf * lengths)
 

@@ -137,7 +137,6 @@ class NaturalHamiltonian(Hamiltonian[P]):
         self.potential = potential
         self._measure = Measure(self.geometry.space, reference)
         self._lebesgue = not self._measure.is_invariant
-        self._corrected = self._lebesgue or self.geometry._distorts_volume
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.geometry!r}, {self.potential!r})"
@@ -174,19 +173,12 @@ class NaturalHamiltonian(Hamiltonian[P]):
         return np.asarray(rate)
 
     def _energy(self, q: P, value: Array) -> Array:
-        return value + self._measure_energy(q) if self._corrected else value
+        return value + self._measure_energy(q) if self._lebesgue else value
 
     def _force(self, q: P, point: P, gradient: P) -> Array:
-        geometry = self.geometry
-        if not self._corrected:
-            return geometry.force(q, gradient)
         if self._lebesgue:
-            extra = self._measure.gradient(point)
-            gradient = tree.map_leaves(np.add, gradient, extra)
-        momentum = geometry.pullback(q, gradient)
-        if geometry._distorts_volume:
-            momentum = momentum + geometry._volume_momentum()
-        return geometry.velocity(q, momentum)
+            gradient = tree.map_leaves(np.add, gradient, self._measure.gradient(point))
+        return self.geometry.force(q, gradient)
 
     def _lebesgue_force(self, q: P) -> Array:
         geometry = self.geometry
@@ -194,10 +186,4 @@ class NaturalHamiltonian(Hamiltonian[P]):
         return geometry.force(q, gradient)
 
     def _measure_energy(self, q: P) -> Array | float:
-        geometry = self.geometry
-        total: Array | float = 0.0
-        if self._lebesgue:
-            total = self._measure.energy(geometry.point(q))
-        if geometry._distorts_volume:
-            total = total + geometry._volume_energy(q)
-        return total
+        return self._measure.energy(self.geometry.point(q)) if self._lebesgue else 0.0

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from geomech._core.arguments import delegates
 from geomech._core.arrays import Array, fingerprint
 from geomech._core.errors import GeomechTypeError
-from geomech._core.geometry import Geometry, Layout
+from geomech._core.geometry import Geometry
 from geomech._core.inner_product import InnerProduct
 from geomech._kernels.normal import standard_normal
 from geomech.groups import LieGroup, MatrixLieGroup
@@ -87,6 +87,3 @@ class GroupGeometry(Geometry[Array]):
 
     def _mended(self, q: Array) -> tuple[Array, Array]:
         return self.group._mended(q)
-
-    def _layout(self) -> Layout:
-        return Layout(np.zeros(self.group.dim, dtype=np.int32), self.group._reach)

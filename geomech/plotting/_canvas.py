@@ -93,7 +93,8 @@ def mark_style(style: Mapping[str, Any], count: int, *, path: bool) -> dict[str,
 
 def draw(ax: Axes, rows: Array, style: Mapping[str, Any]) -> Line2D:
     """Plot the first two columns of ``rows`` as one artist."""
-    (line,) = ax.plot(rows[:, 0], rows[:, 1], **{**style, "label": None})
+    unlabelled: dict[str, Any] = {**style, "label": None}
+    (line,) = ax.plot(rows[:, 0], rows[:, 1], **unlabelled)
     if style.get("label") is not None:
         # A legend would copy the faintness of a crowd, so it gets a solid stand-in.
         solid = {"color": line.get_color(), "alpha": 1.0}

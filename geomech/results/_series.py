@@ -14,6 +14,7 @@ from geomech._core.arrays import Array
 from geomech._core.space import Space, real_parts
 
 POINT_NAME = "q"
+_LAST_BITS = 1e-11
 _SCREENED = 300_000  # values that the search looks at, if that is 32 draws a chain
 
 
@@ -27,6 +28,9 @@ class Variable:
 
     chains: int
     draws: int
+
+    moves: int = 0
+    """For an observable, how many different points the run has visited."""
 
     def label(self, entry: int) -> str:
         index = np.unravel_index(entry, self.shape)
@@ -75,11 +79,29 @@ class Variable:
             floor = 1e-14 * (
                 np.abs(origin) + (np.abs(np.abs(origin) - 1) < 1e-12).any()
             )
-            constant = np.isfinite(total) & (total <= floor**2)
+            constant = np.isfinite(total) & (total <= floor**2) | self._is_rounding
             slowness[constant] = np.nan
             within = np.sqrt(np.median(squares - centres**2, axis=0))
             apart = np.abs(centres - np.median(centres, axis=0)) / within
         return slowness, np.where(constant | (within == 0), 0.0, apart)
+
+    @cached_property
+    def _is_rounding(self) -> bool:
+        """Whether an observable varies only in its last bits, about any value.
+
+        About zero there is no scale to judge by, but sums that cancel leave few values.
+        """
+        if not self.moves or not self.read(np.s_[:1, :1]).size:
+            return False
+        for index in (np.s_[:, :: max(self.draws // 16, 1)], np.s_[:, :]):
+            values = self.read(index).astype(float, copy=False)
+            size = np.maximum(np.abs(values[0, 0]), 1)
+            if not (np.ptp(values, axis=(0, 1)) < _LAST_BITS * size).all():
+                return False
+        ordered = np.sort(values.reshape(self.chains * self.draws, -1), axis=0)
+        return bool(
+            2 * np.count_nonzero(np.diff(ordered, axis=0), axis=0).max() < self.moves
+        )
 
     @property
     def worst_first(self) -> Array:
@@ -109,9 +131,26 @@ def variables(
 
     if draws is not None:
         yield from map(feature, features(np.s_[:1, :1]))
-    for name, recorded in [*observables.items(), ("lp", lp)]:
+    chains, length = lp.shape
+    moves = chains + np.count_nonzero(np.diff(lp)) if np.ptp(lp) else lp.size
+    for name, recorded in observables.items():
         for part, values in real_parts(recorded).items():
-            yield Variable(tree.join_names(name, part), values.__getitem__, *lp.shape)
+            label = tree.join_names(name, part)
+            yield Variable(label, values.__getitem__, chains, length, int(moves))
+    yield Variable("lp", lp.__getitem__, *lp.shape)
+
+
+def constant_observables(variables: list[Variable]) -> list[str]:
+    """The observables of which no entry varies, each with its value if it has one."""
+    found = [v for v in variables if v.moves and not len(v.worst_first)]
+    moving = {v.name.rpartition(".")[0] for v in variables if len(v.worst_first)}
+    return [
+        v.name
+        if v.shape
+        else f"{v.name} = {round(v.read(np.s_[:1, :1]).item(), 10) + 0:g}"
+        for v in found
+        if not (v.name.endswith((".real", ".imag")) and v.name[:-5] in moving)
+    ]
 
 
 def statistic(name: str, series: Array, **options: Any) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geomech._core.arrays import Array
-from geomech.results._series import Variable, statistic
+from geomech.results._series import Variable, constant_observables, statistic
 
 _COLUMNS = ("mean", "sd", "mcse", "ess_bulk", "ess_tail", "r_hat")
 
@@ -90,6 +90,8 @@ def summarise(
             "summary(max_rows=None) gives all.",
             *notes,
         )
+    if constants := constant_observables(variables):
+        notes = (f"Constant: {', '.join(constants)}.", *notes)
     names: list[str] = []
     table = [np.empty((len(_COLUMNS), 0))]
     for variable, chosen in zip(variables, map(np.sort, entries), strict=True):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,11 @@ from geomech._core import tree
 from geomech._core.arrays import Array
 from geomech._core.space import ArraySpec
 from geomech._kernels import transitions as rows
-from geomech.adaptation._mass import Mass
-from geomech.adaptation._warmup import Progress, Warmup
+from geomech.adaptation._state import Preconditioner, Progress
+from geomech.adaptation._warmup import Warmup
 from geomech.densities._functions import Function
 from geomech.mechanics import Hamiltonian
-from geomech.transitions._kernel import Chains, Kernel, Tuning
+from geomech.transitions._kernel import Chains, Dynamics, Kernel, Tuning
 
 Records = dict[str, Array]
 """What is recorded, with axes (draws, chains, ...).
@@ -25,7 +25,7 @@ a name, joined by dots.
 """
 
 _RESTORE_EVERY = 500  # steps, or at the end of a trajectory that is longer
-_ADDED = [rows.DIVERGING, rows.NON_FINITE, rows.STEPS]
+_ADDED = [rows.DIVERGING, rows.NON_FINITE, rows.STEPS, rows.GRADIENTS]
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,45 +37,6 @@ class Snapshot:
     progress: Progress
     unrestored: float = 0.0  # steps since rounding error was last removed
     skipped: Array | None = None  # the summed statistics of thinned-out transitions
-
-    def to_arrays(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        """The snapshot as plain JSON values and named arrays."""
-        progress, chains = self.progress, self.progress.chains
-        values = {"iteration": self.iteration, "unrestored": self.unrestored}
-        arrays = dict(tree.named_leaves(chains.position, "position"))
-        arrays |= dict(tree.named_leaves(progress.notes, "notes"))
-        optional = {
-            "force": chains.force,
-            "kinetic": chains.kinetic,
-            "skipped": self.skipped,
-        }
-        if (mass := progress.mass) is not None:
-            optional |= {"diagonal": mass.diagonal, "index": mass.index}
-            optional |= {"dense": mass.dense}
-        arrays |= {key: array for key, array in optional.items() if array is not None}
-        extra = {"rng": self.rng, "tuning": astuple(progress.tuning)}
-        return values | extra, arrays | {"potential": chains.potential}
-
-    @classmethod
-    def from_arrays(
-        cls, values: dict[str, Any], arrays: dict[str, Array], spec: Any
-    ) -> "Snapshot":
-        position = tree.from_named_leaves(spec, arrays, "position")
-        chains = Chains(
-            position, arrays["potential"], arrays.get("force"), arrays.get("kinetic")
-        )
-        mass = None
-        if "diagonal" in arrays:
-            mass = Mass(arrays["diagonal"], arrays["index"], arrays["dense"])
-        notes = {k[6:]: array for k, array in arrays.items() if k.startswith("notes.")}
-        progress = Progress(chains, Tuning(*values["tuning"]), mass, notes)
-        return cls(
-            values["iteration"],
-            values["rng"],
-            progress,
-            values["unrestored"],
-            arrays.get("skipped"),
-        )
 
 
 @dataclass(frozen=True)
@@ -103,13 +64,15 @@ class Plan:
             for key, spec in self.recorded.items()
         }
 
-    def begin(
-        self, position: Any, seed: np.random.SeedSequence, *, given: bool
-    ) -> Snapshot:
-        rng = np.random.Generator(np.random.PCG64(seed))
+    def begin(self, position: Any, seed: np.random.SeedSequence) -> Snapshot:
+        """A batch before its first iteration, of which only the position counts."""
+        problem = self.tuner.problem
         with np.errstate(all="ignore"):
-            progress = self.tuner.start(position, rng, given=given)
-        return Snapshot(0, rng.bit_generator.state, progress)
+            potential = problem.dynamics(Preconditioner()).hamiltonian.potential_energy(
+                position
+            )
+        progress = Progress(Chains(position, potential, None), Tuning(1.0))
+        return Snapshot(0, np.random.PCG64(seed).state, progress)
 
 
 class Batch:
@@ -117,6 +80,13 @@ class Batch:
 
     def __init__(self, plan: Plan, snapshot: Snapshot) -> None:
         self.plan, self.snapshot = plan, snapshot
+        self._built: tuple[Preconditioner, Dynamics] | None = None
+
+    def dynamics(self, progress: Progress) -> Dynamics:
+        chosen = progress.preconditioner
+        if self._built is None or self._built[0] is not chosen:
+            self._built = chosen, self.plan.tuner.problem.dynamics(chosen)
+        return self._built[1]
 
     def advance(self, until: int, seconds: float, out: Records, first: int = 0) -> None:
         """Iterate up to ``until`` or for about ``seconds``, whichever is sooner.
@@ -126,24 +96,27 @@ class Batch:
         plan, deadline = self.plan, time.monotonic() + seconds
         bits = np.random.PCG64(0)
         bits.state = self.snapshot.rng  # type: ignore[assignment]
-        rng, dynamics = np.random.Generator(bits), None
+        rng = np.random.Generator(bits)
         with np.errstate(all="ignore"):
             while (old := self.snapshot).iteration < until:
                 done, progress, skipped = old.iteration + 1, old.progress, None
+                progress = plan.tuner.prepare(progress, old.iteration, rng)
+                dynamics = self.dynamics(progress)
                 if done <= plan.warmup:
-                    progress = plan.tuner.step(progress, old.iteration, rng)
+                    progress = plan.tuner.step(progress, dynamics, old.iteration, rng)
                     unrestored = old.unrestored + _RESTORE_EVERY / 8
                 else:
-                    dynamics = dynamics or plan.tuner.dynamics(progress.mass, done)
                     chains, stats = plan.kernel._transition(
                         dynamics, progress.chains, progress.tuning, rng
                     )
-                    if plan.tuner.overrelaxes:
+                    if plan.tuner.problem.overrelaxes:
                         kinetic = stats[rows.ENERGY] - chains.potential
                         chains = Chains(
                             chains.position, chains.potential, chains.force, kinetic
                         )
-                    progress = Progress(chains, progress.tuning, progress.mass)
+                    progress = Progress(
+                        chains, progress.tuning, progress.preconditioner
+                    )
                     unrestored = old.unrestored + float(stats[rows.STEPS, 0])
                     if old.skipped is not None:
                         stats[_ADDED] += old.skipped
@@ -151,7 +124,11 @@ class Batch:
                         skipped = stats[_ADDED]
                     else:
                         self._record(
-                            chains, stats, out, plan.draws_by(done) - 1 - first
+                            dynamics,
+                            chains,
+                            stats,
+                            out,
+                            plan.draws_by(done) - 1 - first,
                         )
                 if unrestored >= _RESTORE_EVERY:
                     progress, unrestored = self._restored(progress), 0.0
@@ -163,14 +140,16 @@ class Batch:
 
     def _restored(self, progress: Progress) -> Progress:
         chains = progress.chains
-        position = self.plan.hamiltonian.geometry.restore(chains.position)
+        position = self.dynamics(progress).motion.restore(chains.position)
         return replace(progress, chains=replace(chains, position=position))
 
-    def _record(self, chains: Chains, stats: Array, out: Records, row: int) -> None:
-        hamiltonian = self.plan.hamiltonian
+    def _record(
+        self, dynamics: Dynamics, chains: Chains, stats: Array, out: Records, row: int
+    ) -> None:
+        hamiltonian = dynamics.hamiltonian
         measure = hamiltonian._measure_energy(chains.position)
         np.subtract(measure, chains.potential, out=stats[rows.LP])
-        out["stats"][row] = stats.T
+        out["stats"][row] = stats[:-1].T
         point = hamiltonian.geometry.point(chains.position)
         for key, leaf in tree.named_leaves(point, "draws"):
             if key in out:

@@ -9,6 +9,7 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from geomech.sampling import _identity, _tables
 from geomech.sampling._batch import Plan, Snapshot
 from geomech.sampling._database import Database, Replaced
 from geomech.sampling._execution import Run
+from geomech.sampling._stored import from_stored, records_of_format_1, to_stored
 
 _REPEAT = "Repeat the original call"
 
@@ -96,11 +98,10 @@ class Checkpoint:
                 _write_batches(database, run, snapshots)
 
     def _read(self, plan: Plan, draws: int) -> Run:
-        spec = plan.hamiltonian.geometry.space._spec
         with self._reading() as reader:
             stored, self._landmarks = reader.settings()
-            self._check_settings(stored)
-            saved = [Snapshot.from_arrays(*state, spec) for state in reader.states()]
+            self._check_settings(stored := {"mass": None} | stored)
+            saved = [from_stored(*state, plan) for state in reader.states()]
             counts = [len(each.progress.chains.potential) for each in saved]
             if sum(counts) != stored["chains"]:
                 raise ValueError("a batch is missing")
@@ -114,7 +115,8 @@ class Checkpoint:
                     f"Ask for at least {plan.draws_by(furthest + plan.thin - 1)} draws",
                 )
             for index, snapshot in enumerate(saved):
-                reader.fill(index, run.finished_records(index, snapshot))
+                out = run.finished_records(index, snapshot)
+                reader.fill(index, out, partial(records_of_format_1, plan=plan))
         return run
 
     @contextmanager
@@ -146,4 +148,4 @@ def _write_batches(
 ) -> None:
     for index, snapshot in snapshots.items():
         records = run.finished_records(index, snapshot)
-        _tables.write_batch(database, index, snapshot.to_arrays(), records)
+        _tables.write_batch(database, index, to_stored(snapshot, run.plan), records)

@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-7  # a change in the log density that no run could show
 _ROUNDING = 1e-12  # relative, in a long sum taken in another order
 _COARSE = 1e-4  # where rounding hides this much, gradients are compared too
 _OFF_SPACE = 1e-12  # how far, relatively, ``restore`` may have moved a point
-_SPACING = 1e-6  # between the points that show how rough a function is
+_SPACINGS = 1e-6, 1e-4  # between the points that show how rough a function is
 _ROUGHEST = 1e-5  # relative; beyond single precision, it is a kink and not rounding
 _GROSS = 1e3  # tolerances, beyond which one point is enough to convict
 _POINTS = 8  # of each kind that are compared, if they fit in so many bytes:
@@ -54,7 +54,14 @@ def is_same_target(run: Run, marks: dict[str, Array]) -> bool:
 
     with np.errstate(all="ignore"):
         energy = hamiltonian.potential_energy
-        excess = [judge.values(energy, c.position, c.potential) for c in ends]
+        excess = [
+            judge.values(
+                batch.dynamics(batch.snapshot.progress).hamiltonian.potential_energy,
+                chains.position,
+                chains.potential,
+            )
+            for batch, chains in zip(run.batches, ends, strict=True)
+        ]
         if (drawn := _some_draws(run)) is not None:
             excess.append(judge.values(own, *drawn))
         # Now and then ``restore`` moves a badly conditioned point further than usual.
@@ -134,10 +141,11 @@ class _Judge:
 
         nearby = [evaluate(tree.map_leaves(shaken, q)) - now for _ in range(4)]
         v = geometry.random_velocity(q, rng)
-        path = [evaluate(geometry.drift(q, v, i * _SPACING)[0]) for i in range(-4, 5)]
+        times = np.outer(np.arange(-4, 5), _SPACINGS).tolist()
+        path = [[evaluate(geometry.drift(q, v, t)[0]) for t in row] for row in times]
         moved, rough = (
             np.abs(np.nan_to_num(each, posinf=0, neginf=0)).max(axis=0)
-            for each in (np.array(nearby), np.diff(path, 4, axis=0))
+            for each in (np.array(nearby), np.concatenate(np.diff(path, 4, axis=0)))
         )
         # A sum in single precision can be smooth, and yet depend on its order.
         if (now.astype(np.float32) == now).all() and (now != now.round()).any():

@@ -42,6 +42,7 @@ class Options:
     chains: int = 4
     thin: int = 1
     init: object = None
+    mass: object = None
     rng: Seed = None
     progress: bool | None = None
     observables: object = None

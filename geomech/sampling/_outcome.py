@@ -39,8 +39,9 @@ def result_of(
         space=geometry.space,
         notes=notes,
     )
+    points = tree.take(last, np.s_[:, None]) if draws is None else draws
     with np.errstate(all="ignore"):
         found = problems(
-            result.stats, result._variables(), compact=geometry.space.is_compact
+            result.stats, result._variables(), points, compact=geometry.space.is_compact
         )
     return replace(result, warnings=(*warnings, *found))

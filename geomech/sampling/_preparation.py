@@ -14,8 +14,12 @@ from geomech.densities import _checks
 from geomech.densities._functions import Function, batch_size, members
 from geomech.densities._precision import precision_warnings
 from geomech.densities._target import FiniteDifferences, users_potential
+from geomech.integrators import SymplecticIntegrator
 from geomech.mechanics import Hamiltonian, NaturalHamiltonian
 from geomech.sampling._starts import usable_positions
+from geomech.transitions._kernel import Kernel
+from geomech.transitions._nuts import NUTS
+from geomech.transitions._reversibility import irreversible_part
 
 
 def checked_starts(
@@ -57,6 +61,26 @@ def early_warnings(hamiltonian: Hamiltonian[Any]) -> Iterator[str]:
         yield from precision_warnings(potential.value, potential.gradient)
     else:
         yield from precision_warnings(hamiltonian.potential_energy, hamiltonian.force)
+
+
+def reversibility_warnings(
+    hamiltonian: Hamiltonian[Any],
+    kernel: Kernel,
+    integrator: SymplecticIntegrator,
+    q: Any,
+) -> Iterator[str]:
+    """Under NUTS, which follows each path both ways, the same is an error."""
+    part = irreversible_part(hamiltonian, integrator, q, np.random.default_rng(0))
+    if part is None:
+        return
+    fault = f"{part} is not reversible: with the velocity flipped, it does not return"
+    remedy = (
+        "Sample with dynamics that are: terms such as a magnetic field do not change "
+        "the distribution of positions, and can be left out."
+    )
+    if isinstance(kernel, NUTS):
+        raise GeomechValueError(f"{fault}, so NUTS would be biased. {remedy}")
+    yield f"{fault}, so the draws may be biased. {remedy}"
 
 
 def notes(hamiltonian: Hamiltonian[Any]) -> Iterator[str]:

@@ -12,13 +12,13 @@ from geomech._core.geometry import Geometry
 from geomech._core.space import P, Space
 from geomech._core.validation import Seed
 from geomech.densities._target import target_hamiltonian
+from geomech.drifts._motion import Motion
 from geomech.integrators import SymplecticIntegrator
 from geomech.mechanics import Potential
 from geomech.mechanics._potential import Reference
 from geomech.results._result import Result
 from geomech.sampling._options import Options, RunOptions
 from geomech.sampling._sampler import Sampler
-from geomech.spaces._resolve import sampling_geometry
 from geomech.transitions._hmc import HMC
 from geomech.transitions._nuts import NUTS
 
@@ -37,6 +37,7 @@ class _Keywords(RunOptions, total=False):
     reference: Reference | None
     kernel: HMC | NUTS | None
     integrator: SymplecticIntegrator | None
+    mass: object
 
 
 @overload
@@ -93,6 +94,7 @@ def sample(
     checkpoint_interval: float = Options.checkpoint_interval,
     executor: Executor | None = None,
     batch_size: int | None = None,
+    mass: object = None,
 ) -> Result[Any]:
     """Draw from a density on a Lie group, a homogeneous space or a product of them.
 
@@ -156,6 +158,10 @@ def sample(
     batch_size : int, optional
         The chains in a batch, which is the unit of work and of pooled tuning; by
         default all. The draws depend on it, and not on the executor.
+    mass : array_like or scipy.sparse matrix, optional
+        A precision matrix of size ``space.dim`` to use as it is, in place of the one
+        that warm-up learns. On groups its coordinates are ``group.basis`` at ``init``,
+        factor after factor and copy after copy; :doc:`/tuning` has the other spaces'.
 
     Returns
     -------
@@ -192,6 +198,7 @@ def sample(
         chains=chains,
         thin=thin,
         init=init,
+        mass=mass,
         rng=rng,
         progress=progress,
         observables=observables,
@@ -203,6 +210,6 @@ def sample(
         batch_size=batch_size,
     )
     hamiltonian = target_hamiltonian(
-        sampling_geometry(space), target, gradient, autodiff, vectorized, reference
+        Motion.on(space), target, gradient, autodiff, vectorized, reference
     )
     return Sampler(hamiltonian, kernel=kernel, integrator=integrator)._run(options)

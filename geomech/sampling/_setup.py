@@ -9,6 +9,7 @@ from geomech._core import tree
 from geomech._core.arrays import fingerprint
 from geomech._core.space import ArraySpec
 from geomech._core.validation import as_count, as_generator
+from geomech.adaptation._state import Preconditioner, Problem
 from geomech.adaptation._warmup import Warmup
 from geomech.densities._precision import double_precision, in_double_precision
 from geomech.integrators import SymplecticIntegrator
@@ -17,10 +18,12 @@ from geomech.sampling import _preparation
 from geomech.sampling._batch import Plan
 from geomech.sampling._checkpoint import Checkpoint
 from geomech.sampling._execution import Run
+from geomech.sampling._given_mass import given_mass, mass_fingerprint
 from geomech.sampling._limits import require_room
 from geomech.sampling._options import Options
 from geomech.sampling._starts import given_points
 from geomech.transitions._kernel import Kernel
+from geomech.transitions._system import first_motion
 
 
 class Setup:
@@ -75,20 +78,30 @@ class Setup:
             points = geometry.space.random_start((options.chains,), rng)
         q = geometry.lift(points)
         del points
+        self._given = Preconditioner()
+        if options.mass is not None:
+            home = first_motion(hamiltonian)
+            self._given = given_mass(options.mass, home, q if given else None)
         self._starts = q = _preparation.checked_starts(
             hamiltonian, q, rng, given=given, check_gradient=options.check_gradient
         )
         self._observables, self._specs = _preparation.checked_observables(
             options.observables, hamiltonian, q, options.vectorized
         )
-        self.warnings = tuple(_preparation.early_warnings(hamiltonian))
+        self.warnings = (
+            *_preparation.early_warnings(hamiltonian),
+            *_preparation.reversibility_warnings(
+                hamiltonian, self._kernel, self._integrator, q
+            ),
+        )
 
     def _plan(self) -> Plan:
         hamiltonian, kernel, options = self._hamiltonian, self._kernel, self._options
+        problem = Problem(hamiltonian, kernel, self._integrator, self._given)
         return Plan(
             hamiltonian,
             kernel,
-            Warmup(hamiltonian, kernel, self._integrator, options.warmup),
+            Warmup(problem, options.warmup, has_init=options.init is not None),
             options.warmup,
             options.thin,
             self._observables,
@@ -101,7 +114,6 @@ class Setup:
             plan.begin(
                 tree.take(self._starts, slice(first, first + size)),
                 self._seed(stream),
-                given=options.init is not None,
             )
             for stream, first in enumerate(range(0, options.chains, size), 1)
         ]
@@ -124,5 +136,6 @@ class Setup:
                 key.partition(".")[2]: spec.shape for key, spec in self._specs.items()
             },
             "init": start,
+            "mass": self._given.mass and mass_fingerprint(self._given.mass),
             "rng": as_count(options.rng, "rng", 0) if is_seed else None,
         }

@@ -9,7 +9,7 @@ import json
 import math
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -148,8 +148,13 @@ class Reader:
             _require(row[0] == index, "a batch is missing")
             yield self._state(*row)
 
-    def fill(self, index: int, out: dict[str, Array]) -> None:
-        """Read a batch's records from its first draw on, until ``out`` is full."""
+    def fill(
+        self, index: int, out: dict[str, Array], migrate: Callable[[str, Array], Array]
+    ) -> None:
+        """Read a batch's records from its first draw on, until ``out`` is full.
+
+        ``migrate`` brings a named record of version 1 up to date.
+        """
         first = 0
         while first < len(out["stats"]):
             block = dict(self._arrays(index, first, 0))
@@ -159,7 +164,8 @@ class Reader:
             for key, stored in block.items():
                 at = first
                 for stretch in stored.stretches():
-                    stretch, target = _up_to_date(key, stretch), out[key]
+                    stretch = migrate(key, stretch) if self._is_first else stretch
+                    target = out[key]
                     fits = stretch.shape[1:] == target.shape[1:]
                     _require(
                         fits and stretch.dtype == target.dtype,
@@ -206,14 +212,6 @@ class Reader:
                 yield data
             blob.close()  # as the connection does, if the reading stops early
             _require(crc == expected, "a checksum does not match")
-
-
-def _up_to_date(key: str, stretch: Array) -> Array:
-    """Stored records (draws, chains, ...) as a run makes them today.
-
-    All that are read pass through here, so this is where older ones are migrated.
-    """
-    return stretch
 
 
 def _check_state_1(arrays: dict[str, Array]) -> None:

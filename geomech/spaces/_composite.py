@@ -81,7 +81,3 @@ class Composite(Space[P], Geometry[P]):
     @cached_property
     def _amplifies_rounding(self) -> bool:
         return any(part.geometry._amplifies_rounding for part in self._parts)
-
-    @cached_property
-    def _distorts_volume(self) -> bool:  # type: ignore[override]
-        return any(part.geometry._distorts_volume for part in self._parts)

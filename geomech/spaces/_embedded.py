@@ -1,6 +1,5 @@
 """What the spaces with closed forms share: they move the point, and not its lift."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -11,7 +10,6 @@ import numpy as np
 from geomech._core.arguments import delegates
 from geomech._core.array_space import ArraySpace
 from geomech._core.arrays import Array, Shape, derivative, expand
-from geomech._core.geometry import Layout
 from geomech._kernels.jit import stacks
 from geomech.groups import LieGroup
 from geomech.spaces._homogeneous import HomogeneousSpace
@@ -79,11 +77,6 @@ class EmbeddedSpace(HomogeneousSpace):
         unit = v / expand(np.where(speed > 0, speed, 1.0), v)
         slope = derivative(lambda t: function(self.drift(q, unit, t)[0]))
         return np.asarray(slope * expand(speed, slope))
-
-    def _layout(self) -> Layout:
-        size = math.prod(self.shape)
-        reach = 1.5 / math.sqrt(self.shape[0]) if self.is_compact else math.inf
-        return Layout(np.zeros(size, dtype=np.int32), np.full(size, reach))
 
     def _contains(self, stack: Array, atol: float) -> Array:
         return ArraySpace._contains(self, stack, atol)

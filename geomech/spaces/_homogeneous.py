@@ -21,7 +21,7 @@ from geomech._core.arrays import (
     real_view,
 )
 from geomech._core.errors import GeomechValueError
-from geomech._core.geometry import Geometry, Layout
+from geomech._core.geometry import Geometry
 from geomech._core.validation import as_finite
 from geomech.groups import LieGroup
 from geomech.groups._search import bounded_entries, scales_by_kind
@@ -259,9 +259,6 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
 
     def _mended(self, q: Array) -> tuple[Array, Array]:
         return self.group._mended(q)
-
-    def _layout(self) -> Layout:
-        return Layout(np.zeros(self.group.dim, dtype=np.int32), self.group._reach)
 
     def _argument_spec(self, kind: str) -> Any:
         if kind == "group element":

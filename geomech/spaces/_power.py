@@ -10,12 +10,11 @@ import numpy as np
 from geomech._core import tree
 from geomech._core.arrays import Array, Shape, flatten
 from geomech._core.errors import GeomechValueError
-from geomech._core.geometry import FREE, Geometry, Layout
+from geomech._core.geometry import Geometry
 from geomech._core.sample import doubt, stacked_rows, within
 from geomech._core.space import ArraySpec, P, Space
 from geomech._core.validation import MAX_AXES, as_shape
 from geomech.spaces._composite import Composite, Part
-from geomech.spaces._resolve import sampling_geometry
 
 
 class Power(Composite[P]):
@@ -179,21 +178,6 @@ class Power(Composite[P]):
     def _mended(self, q: P) -> tuple[P, Array]:
         restored, ruined = self._one._mended(q)
         return restored, np.asarray(self._merged(ruined).any(axis=-1))
-
-    def _volume_energy(self, q: P) -> Array:
-        return self._total(self._one._volume_energy(q))
-
-    def _volume_momentum(self) -> Array:
-        return np.broadcast_to(self._one._volume_momentum(), self.velocity_shape)
-
-    def _for_sampling(self) -> "Power[Any]":
-        return Power(sampling_geometry(self._part.given), self.copies)
-
-    def _layout(self) -> Layout:
-        one, count = self._one._layout(), math.prod(self.copies)
-        offsets = (one.block.max() + 1) * np.arange(count, dtype=np.int32)[:, None]
-        block = np.where(one.block == FREE, FREE, one.block + offsets)
-        return Layout(block.ravel(), np.tile(one.reach, count))
 
     @property
     def _position_spec(self) -> Any:

@@ -12,12 +12,11 @@ from geomech._core import tree
 from geomech._core.arguments import common_batch
 from geomech._core.arrays import Array, Shape, flatten
 from geomech._core.errors import GeomechValueError
-from geomech._core.geometry import FREE, Geometry, Layout
+from geomech._core.geometry import Geometry
 from geomech._core.sample import doubt, within
 from geomech._core.space import Space
 from geomech._core.spec import as_factors
 from geomech.spaces._composite import Composite, Part
-from geomech.spaces._resolve import sampling_geometry
 
 F = TypeVar("F")
 
@@ -220,26 +219,6 @@ class Product(Composite[dict[str, F]]):
                 restored[name], mask = geometry._mended(q[name])
                 ruined = ruined | mask
         return restored, ruined
-
-    def _volume_energy(self, q: dict[str, F]) -> Array:
-        return np.asarray(sum(g._volume_energy(q[k]) for k, g in self._each))
-
-    def _volume_momentum(self) -> Array:
-        return self._join([geometry._volume_momentum() for _, geometry in self._each])
-
-    def _for_sampling(self) -> "Product[F]":
-        return Product(
-            **{k: sampling_geometry(p.given) for k, p in self._named.items()}
-        )
-
-    def _layout(self) -> Layout:
-        layouts = [geometry._layout() for _, geometry in self._each]
-        blocks, used = [], 0
-        for layout in layouts:
-            blocks.append(np.where(layout.block == FREE, FREE, layout.block + used))
-            used += int(layout.block.max()) + 1
-        reach = np.concatenate([layout.reach for layout in layouts])
-        return Layout(np.concatenate(blocks), reach)
 
     @cached_property
     def _nbytes(self) -> int:

@@ -7,7 +7,6 @@ from geomech._core.errors import GeomechTypeError
 from geomech._core.geometry import Geometry
 from geomech.groups import LieGroup
 from geomech.metrics import left_invariant_metric
-from geomech.metrics._exponential_drift import ExponentialDrift
 from geomech.spaces._from_geomstats import from_geomstats
 
 
@@ -29,11 +28,3 @@ def mechanical_geometry(space: object) -> Geometry[Any]:
     """The geometry whose drift is the true geodesic flow."""
     known = recognise(space)
     return left_invariant_metric(known) if isinstance(known, LieGroup) else known
-
-
-def sampling_geometry(space: object) -> Geometry[Any]:
-    """The geometry to sample with: bare groups take the exponential drift."""
-    known = recognise(space)
-    if isinstance(known, LieGroup):
-        return ExponentialDrift(known)
-    return known._for_sampling()

@@ -12,7 +12,7 @@ from geomech._core.geometry import Geometry
 from geomech._core.space import P, Space
 from geomech._core.validation import Seed, as_generator, as_positive
 from geomech.mechanics import Hamiltonian, Potential
-from geomech.spaces._resolve import sampling_geometry
+from geomech.spaces._resolve import mechanical_geometry
 from geomech.testing._calling import BATCH, check_calls
 from geomech.testing._flows import STEP, check_flow, check_velocities
 from geomech.testing._points import entries
@@ -64,7 +64,7 @@ def check_potential(
     >>> check_potential(gm.VonMisesFisher([0, 0, 1], 5), gm.Sphere(2))
     """
     require_instance(potential, (Potential,), "potential")
-    geometry, generator = sampling_geometry(space), as_generator(rng)
+    geometry, generator = mechanical_geometry(space), as_generator(rng)
     potential.check_space(geometry.space)
     points = given_points(geometry, points)
     with reporting(potential) as report:

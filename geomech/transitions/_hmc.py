@@ -8,7 +8,7 @@ import numpy as np
 
 from geomech._core.arrays import Array
 from geomech._core.validation import as_count
-from geomech._kernels import transitions
+from geomech._kernels import transitions as rows
 from geomech.transitions._kernel import (
     Chains,
     Dynamics,
@@ -16,6 +16,8 @@ from geomech.transitions._kernel import (
     Tuning,
     check_fraction,
 )
+from geomech.transitions._refinement import Phase, follow
+from geomech.transitions._tails import Stretching
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -50,7 +52,7 @@ class HMC(Kernel):
     jitter: float | None = None
     max_steps: int = 512
 
-    _rows: ClassVar[int] = 8
+    _rows: ClassVar[int] = 9
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,6 +66,10 @@ class HMC(Kernel):
     def _tunes_duration(self) -> bool:
         return self.steps is None
 
+    @property
+    def _most_steps(self) -> int:
+        return self.max_steps
+
     def _transition(
         self,
         dynamics: Dynamics,
@@ -72,7 +78,14 @@ class HMC(Kernel):
         rng: np.random.Generator,
     ) -> tuple[Chains, Array]:
         step_size, steps = self._trajectory(tuning, 2 * rng.random() - 1)
-        return propose(dynamics, chains, step_size, steps, rng)
+        tails = (
+            Stretching(tuning.tail_rate, tuning.tail_level)
+            if tuning.tail_rate
+            else None
+        )
+        return propose(
+            dynamics, chains, step_size, steps, rng, tuning.refinements, tails
+        )
 
     def _trajectory(self, tuning: Tuning, offset: float) -> tuple[float, int]:
         if self.steps is not None:
@@ -96,18 +109,30 @@ def propose(
     step_size: float,
     steps: int,
     rng: np.random.Generator,
+    refinements: int = 0,
+    tails: Stretching | None = None,
 ) -> tuple[Chains, Array]:
     """One trajectory from fresh velocities, and Metropolis' test of its end."""
-    hamiltonian, count = dynamics.hamiltonian, len(chains.potential)
+    count = len(chains)
     velocity, kinetic = dynamics.refresh(chains.position, chains.kinetic, rng)
     before = chains.potential + kinetic
-    end = dynamics.integrator.integrate(
-        hamiltonian, chains.moving(velocity), step_size, steps
-    )
-    proposal = dynamics.mended(Chains.at(end))
-    after = proposal.potential + hamiltonian.kinetic_energy(end.position, end.velocity)
-    del velocity, end  # a lattice's velocities are worth freeing early
-    accepted, stats = np.empty(count, dtype=bool), np.empty((HMC._rows, count))
-    transitions.metropolis(before, after, rng.random(count), accepted, stats)
-    stats[transitions.STEPS], stats[transitions.STEP_SIZE] = steps, step_size
+    stretch = None if tails is None else tails.draw(before, rng)
+    start = Phase(chains, velocity, before, stretch)
+    leg = follow(dynamics, start, step_size, steps, refinements, mend=True)
+    proposal, after, uniform = leg.end.chains, leg.end.energy, rng.random(count)
+    if tails is not None and stretch is not None:
+        uniform *= np.exp(
+            tails.log_chance(stretch, before) - tails.log_chance(stretch, after)
+        )
+    accepted, stats = np.empty(count, dtype=bool), np.empty((HMC._rows + 1, count))
+    rows.metropolis(before, after, uniform, accepted, stats)
+    stats[rows.STEPS], stats[rows.STEP_SIZE] = steps, step_size
+    stats[rows.GRADIENTS] = leg.gradients
+    stats[rows.UNREFINED] = stats[rows.ACCEPTANCE]
+    if leg.refined is not None:
+        stats[rows.UNREFINED] = leg.refined.first_acceptance
+        refused = ~leg.refined.reversible
+        accepted[refused], stats[rows.ACCEPTANCE, refused] = False, 0.0
+        stats[rows.ENERGY, refused] = before[refused]
+    del velocity, start, leg  # a lattice's velocities are worth freeing early
     return chains.updated(accepted, proposal), stats

@@ -1,6 +1,7 @@
 """What a Markov kernel is to the rest of the sampler."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
@@ -11,6 +12,7 @@ from geomech._core.arrays import Array
 from geomech._core.errors import GeomechValueError
 from geomech._core.validation import as_positive, as_real
 from geomech._kernels.transitions import choose, overrelax
+from geomech.drifts._motion import Motion
 from geomech.integrators import SymplecticIntegrator
 from geomech.mechanics import Hamiltonian, State
 
@@ -24,6 +26,7 @@ STATISTICS: dict[str, type] = {
     "non_finite": bool,
     "n_steps": int,
     "step_size": float,
+    "n_gradients": int,
     "tree_depth": int,
     "reached_max_treedepth": bool,
 }
@@ -37,6 +40,9 @@ class Chains:
     potential: Array
     force: Array | None
     kinetic: Array | None = None  # as the last transition ended, if it is to be opposed
+
+    def __len__(self) -> int:
+        return len(self.potential)
 
     def moving(self, velocity: Array) -> State[Any]:
         return State(self.position, velocity, self.force, self.potential)
@@ -57,10 +63,25 @@ class Chains:
 
     def overwritten(self, index: Array, new: "Chains") -> "Chains":
         """A copy with the members at ``index`` replaced by those of ``new``."""
-        mask = np.zeros(len(self.potential), dtype=bool)
-        source = np.zeros(len(mask), dtype=int)
-        mask[index], source[index] = True, np.arange(len(index))
+        mask, source = scattered(index, len(self))
         return self.updated(mask, new.take(source))
+
+    @staticmethod
+    def joined(parts: "Sequence[Chains]") -> "Chains":
+        """Several batches as one."""
+        if len(parts) == 1:
+            return parts[0]
+        positions = (part.position for part in parts)
+        forces = [part.force for part in parts if part.force is not None]
+        return Chains(
+            tree.map_leaves(lambda *each: np.concatenate(each), *positions),
+            np.concatenate([part.potential for part in parts]),
+            np.concatenate(forces) if len(forces) == len(parts) else None,
+        )
+
+    @staticmethod
+    def on(hamiltonian: Hamiltonian[Any], position: Any) -> "Chains":
+        return Chains(position, *hamiltonian.potential_and_force(position))
 
     @staticmethod
     def at(state: State[Any]) -> "Chains":
@@ -76,6 +97,9 @@ class Tuning:
     duration: float = 0.0  # the mean length of a trajectory, in time
     jitter: float = 0.5  # the half-width of its spread, relative to that
     max_steps: int = 1 << 30
+    refinements: int = 0  # how many times over a step may be cut in three
+    tail_rate: float = 0.0  # these two are those of ``Stretching``
+    tail_level: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -84,6 +108,8 @@ class Dynamics:
 
     hamiltonian: Hamiltonian[Any]
     integrator: SymplecticIntegrator
+    motion: Motion
+    largest_step: float = 1e10
 
     def refresh(
         self, q: Any, kinetic: Array | None, rng: np.random.Generator
@@ -105,10 +131,9 @@ class Dynamics:
 
     def mended(self, chains: Chains) -> Chains:
         """A proposal back on its space, with infinite energy where it cannot be."""
-        geometry = self.hamiltonian.geometry
-        if not geometry._amplifies_rounding:
+        if not self.motion.amplifies_rounding:
             return chains
-        position, ruined = geometry._mended(chains.position)
+        position, ruined = self.motion.mended(chains.position)
         potential = np.where(ruined, np.inf, chains.potential)
         return Chains(position, potential, chains.force)
 
@@ -142,6 +167,11 @@ class Kernel(ABC):
     def _tunes_duration(self) -> bool:
         return False
 
+    @property
+    @abstractmethod
+    def _most_steps(self) -> int:
+        """The most steps that a trajectory of tuned length may take."""
+
     @abstractmethod
     def _transition(
         self,
@@ -150,7 +180,14 @@ class Kernel(ABC):
         tuning: Tuning,
         rng: np.random.Generator,
     ) -> tuple[Chains, Array]:
-        """The next states, and a table of statistics with ``_rows`` rows."""
+        """The next states, and a table of statistics with ``_rows + 1`` rows."""
+
+
+def scattered(index: Array, count: int) -> tuple[Array, Array]:
+    """A mask of the members at ``index``, and each one's place within it."""
+    mask, source = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
+    mask[index], source[index] = True, np.arange(len(index))
+    return mask, source
 
 
 def check_fraction(value: float, name: str, *, zero: bool = False) -> None:

@@ -2,21 +2,22 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from geomech._core.arrays import Array
-from geomech._core.geometry import Geometry
 from geomech._core.validation import as_count
 from geomech._kernels import transitions as rows
-from geomech._kernels.transitions import DIVERGENCE, goes_on
+from geomech._kernels.transitions import DIVERGENCE, choose, goes_on
+from geomech.drifts._motion import Motion
 from geomech.transitions._kernel import (
     Chains,
     Dynamics,
     Kernel,
     Tuning,
 )
+from geomech.transitions._refinement import Phase, acceptance, follow
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -44,11 +45,15 @@ class NUTS(Kernel):
 
     max_depth: int = 10
 
-    _rows: ClassVar[int] = 10
+    _rows: ClassVar[int] = 11
 
     def __post_init__(self) -> None:
         super().__post_init__()
         as_count(self.max_depth, "max_depth")
+
+    @property
+    def _most_steps(self) -> int:
+        return 1 << self.max_depth
 
     def _transition(
         self,
@@ -57,23 +62,24 @@ class NUTS(Kernel):
         tuning: Tuning,
         rng: np.random.Generator,
     ) -> tuple[Chains, Array]:
-        hamiltonian, origin = dynamics.hamiltonian, chains
+        origin = chains
         velocity, kinetic = dynamics.refresh(chains.position, chains.kinetic, rng)
         start = chains.potential + kinetic
-        stats = np.zeros((self._rows, len(start)))
+        stats = np.zeros((self._rows + 1, len(start)))
         stats[rows.ENERGY], stats[rows.STEP_SIZE] = start, tuning.step_size
-        closing = _closing(hamiltonian.geometry) * tuning.step_size**2
+        closing = _closing(dynamics.motion) * tuning.step_size**2
 
-        # Chains leave the batch as they finish. Both tips hold outward velocities,
-        # and the direction of each doubling is drawn once for the whole batch.
+        # Chains leave the batch as they finish. Both tips hold outward velocities.
         active, log_weight = np.arange(len(start)), np.zeros(len(start))
-        front = _Tip.at(dynamics, chains, velocity)
-        back, total = _Tip(chains, -velocity, _FLIP * front.edge), front.edge
+        front = _Tip.at(dynamics, Phase(chains, velocity, start))
+        back, total = _Tip(front.phase.reversed(), _FLIP * front.edge), front.edge
         deepest = min(self.max_depth, max(tuning.max_steps.bit_length() - 1, 1))
         for depth in range(deepest):
-            if rng.random() < 0.5:
-                front, back, total = back, front, _FLIP * total
-            builder = _Builder(dynamics, tuning.step_size, start[active], closing, rng)
+            # A fresh velocity is as likely as its opposite, so the first way is free.
+            if depth and (turned := rng.random(len(active)) < 0.5).any():
+                front, back = front.updated(turned, back), back.updated(turned, front)
+                total = choose(turned, _FLIP * total, total)
+            builder = _Builder(dynamics, tuning, start[active], closing, rng)
             new = builder.build(front, depth)
             stats[_TALLIED, active] += builder.tally
             stats[rows.DEPTH, active] += 1
@@ -103,14 +109,17 @@ class NUTS(Kernel):
             )
             stats[rows.DIVERGING, ruined] = stats[rows.NON_FINITE, ruined] = 1
         stats[rows.TOO_DEEP, active] = 1
-        stats[rows.ACCEPTANCE] /= stats[rows.ERROR]
+        stats[[rows.ACCEPTANCE, rows.UNREFINED]] /= stats[rows.ERROR]
         stats[rows.ERROR] = stats[rows.ENERGY] - start
         return chains, stats
 
 
 # Until the end of a transition, the row for the error counts the usable states.
 _TALLIED = np.array(
-    [rows.ACCEPTANCE, rows.ERROR, rows.DIVERGING, rows.NON_FINITE, rows.STEPS]
+    [
+        *(rows.ACCEPTANCE, rows.UNREFINED, rows.ERROR, rows.DIVERGING),
+        *(rows.NON_FINITE, rows.STEPS, rows.GRADIENTS),
+    ]
 )[:, None]
 
 
@@ -118,9 +127,9 @@ _FLIP = np.array([[-1.0], [-1.0], [1.0]])  # reverses time in an edge
 
 
 @lru_cache(maxsize=4)
-def _closing(geometry: Geometry[Any]) -> Array:
+def _closing(motion: Motion) -> Array:
     """Weights under which a path that has gone round the space has length one."""
-    weights = (2.5 * geometry._layout().reach) ** -2.0
+    weights = (2.5 * motion.widest) ** -2.0
     return np.asarray(weights / max(int(np.count_nonzero(weights)), 1))
 
 
@@ -128,19 +137,26 @@ def _closing(geometry: Geometry[Any]) -> Array:
 class _Tip:
     """An end of the trajectory; ``edge`` is its state as ``goes_on`` takes it."""
 
-    chains: Chains
-    velocity: Array
+    phase: Phase
     edge: Array
 
     @staticmethod
-    def at(dynamics: Dynamics, chains: Chains, velocity: Array) -> "_Tip":
-        momentum = dynamics.hamiltonian.momentum(chains.position, velocity)
+    def at(dynamics: Dynamics, phase: Phase) -> "_Tip":
+        velocity = phase.velocity
+        momentum = dynamics.hamiltonian.momentum(phase.chains.position, velocity)
         edge = np.empty((len(velocity), 3, *velocity.shape[1:]))
         edge[:, 0], edge[:, 1], edge[:, 2] = velocity, momentum, abs(velocity)
-        return _Tip(chains, velocity, edge.reshape(len(edge), 3, -1))
+        return _Tip(phase, edge.reshape(len(edge), 3, -1))
+
+    def updated(self, mask: Array, new: "_Tip") -> "_Tip":
+        if mask.all():
+            return new
+        return _Tip(
+            self.phase.updated(mask, new.phase), choose(mask, new.edge, self.edge)
+        )
 
     def take(self, index: Array) -> "_Tip":
-        return _Tip(self.chains.take(index), self.velocity[index], self.edge[index])
+        return _Tip(self.phase.take(index), self.edge[index])
 
 
 @dataclass(slots=True)
@@ -162,16 +178,17 @@ class _Builder:
     def __init__(
         self,
         dynamics: Dynamics,
-        step_size: float,
+        tuning: Tuning,
         start: Array,
         closing: Array,
         rng: np.random.Generator,
     ) -> None:
-        self._dynamics, self._step_size, self._rng = dynamics, step_size, rng
+        self._dynamics, self._tuning, self._rng = dynamics, tuning, rng
         self._start, self._closing = start, closing
         self._valid = np.ones(len(start), dtype=bool)
         self._errors: list[Array] = []
         self._counted: list[Array] = []
+        self._losses, self._gradients = np.zeros((2, len(start)))
 
     def build(self, tip: _Tip, depth: int) -> _Stretch:
         if not depth:
@@ -210,29 +227,35 @@ class _Builder:
         """The rows ``_TALLIED``, leaving out steps that a chain took after it ended."""
         errors, counted = np.array(self._errors), np.array(self._counted)
         finite = np.isfinite(errors)
-        acceptance = np.exp(-np.maximum(errors, 0))
+        accepted = acceptance(errors).sum(axis=0, where=counted)
         return np.array(
             [
-                acceptance.sum(axis=0, where=counted & finite),
+                accepted,
+                accepted - self._losses,
                 counted.sum(axis=0),
                 (counted & ~(finite & (errors < DIVERGENCE))).any(axis=0),
                 (counted & ~finite).any(axis=0),
                 np.full(errors.shape[1], len(errors)),
+                self._gradients,
             ]
         )
 
     def _leaf(self, tip: _Tip) -> _Stretch:
-        hamiltonian = self._dynamics.hamiltonian
-        state = self._dynamics.integrator.integrate(
-            hamiltonian, tip.chains.moving(tip.velocity), self._step_size, 1
+        tuning, valid = self._tuning, self._valid
+        leg = follow(
+            self._dynamics, tip.phase, tuning.step_size, 1, tuning.refinements, valid
         )
-        chains = Chains.at(state)
-        energy = chains.potential + hamiltonian.kinetic_energy(
-            state.position, state.velocity
-        )
+        chains, energy = leg.end.chains, leg.end.energy
         error = energy - self._start
         self._errors.append(error)
-        self._counted.append(self._valid)
-        self._valid = self._valid & (error < DIVERGENCE) & (error > -np.inf)
-        tip = _Tip.at(self._dynamics, chains, state.velocity)
+        self._counted.append(valid)
+        self._gradients += leg.gradients
+        self._valid = valid & (error < DIVERGENCE) & (error > -np.inf)
+        if leg.refined is not None:
+            # A step that could not be retraced joins no trajectory, from either end.
+            self._valid &= leg.refined.reversible
+            self._losses += (
+                valid * acceptance(error) * (1 - leg.refined.first_acceptance)
+            )
+        tip = _Tip.at(self._dynamics, leg.end)
         return _Stretch(tip.edge, tip, tip.edge, chains, energy, -error, self._valid)

@@ -138,3 +138,16 @@ def test_damaged_foreign_and_newer_files_are_refused(path, tmp_path):
     refused(other, "not a geomech checkpoint")
     with pytest.raises(gm.GeomechError, match="does not exist"):
         run(checkpoint=tmp_path / "absent" / "run")
+
+
+def test_a_warm_up_of_another_scheme_begins_again(path, monkeypatch):
+    from geomech.sampling import _stored
+
+    expected, calls = unbroken()
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):  # noqa: PT012
+        patch.setattr(_stored, "SCHEME", -1)
+        run(Counter(calls // 2, ZeroDivisionError), checkpoint=path)
+    again = run(checkpoint=path)
+    assert (again.draws["size"] != expected.draws["size"]).all()
+    assert again.stats["acceptance_rate"].mean() > 0.6
+    assert_same(run(checkpoint=path), again)

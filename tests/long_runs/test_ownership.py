@@ -188,15 +188,15 @@ def test_format_1_is_migrated_whole_or_not_at_all(path, monkeypatch):
 
 
 def test_a_batch_that_goes_back_is_saved_as_it_goes_on(path, monkeypatch):
-    from geomech.sampling._batch import Snapshot
+    from geomech.sampling import _checkpoint
 
     expected, calls = unbroken()
     with pytest.raises(ZeroDivisionError):
         run(Counter(calls - 20, ZeroDivisionError), checkpoint=path)
-    read = Snapshot.from_arrays
+    read = _checkpoint.from_stored
     with monkeypatch.context() as patch:  # to the end of warm-up
         patch.setattr(
-            Snapshot, "from_arrays", lambda *a: replace(read(*a), iteration=40)
+            _checkpoint, "from_stored", lambda *a: replace(read(*a), iteration=40)
         )
         again = run(checkpoint=path, draws=3)
     assert (again.draws["size"] != expected.draws["size"][:, :3]).any()

@@ -21,7 +21,9 @@ from mechanics.systems import (
 
 import geomech as gm
 from geomech._core import tree
-from geomech.metrics._exponential_drift import ExponentialDrift
+from geomech.drifts._motion import Motion
+from geomech.transitions._mass import Dense
+from geomech.transitions._system import System
 
 METRICS = [
     inertia(gm.SO(3)),
@@ -121,30 +123,12 @@ def test_force_gradient_has_order_four_on_every_space(system, exact):
     assert np.log2(coarse / fine) == pytest.approx(4, abs=0.2)
 
 
-class Massive(gm.NaturalHamiltonian):
-    """The drift without ad*, under a mass that its geometry knows nothing of."""
-
-    def __init__(self, group):
-        super().__init__(ExponentialDrift(group), Well(group))
-        self.mass = dense(group.dim)
-
-    def kinetic_energy(self, q, v, /):
-        return v @ self.mass @ v / 2
-
-    def force(self, q, /):
-        return np.linalg.solve(self.mass, super().force(q))
-
-    def potential_and_force(self, q, /):
-        return self.potential_energy(q), self.force(q)
-
-    def force_derivative(self, q, v, /):
-        return np.linalg.solve(self.mass, super().force_derivative(q, v))
-
-
 @pytest.mark.parametrize("exact", [False, True])
 @pytest.mark.parametrize("group", [gm.SL(2), gm.Affine(1)], ids=label)
 def test_force_gradient_conserves_energy_to_order_four_under_a_mass(group, exact):
-    system, (q, v) = Massive(group), start(group)
+    motion, (q, v) = Motion.on(group), (x[None] for x in start(group))
+    target = gm.NaturalHamiltonian(motion, Well(group))
+    system = System(target, motion, Dense(dense(group.dim)))
     integrator = gm.ForceGradient(exact=exact)
     coarse, fine = (
         system.energy(*advance(integrator, system, q, v, 0.8 / n, n))

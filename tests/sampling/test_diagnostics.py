@@ -43,9 +43,10 @@ def test_density_on_half_the_sphere(outside, kernel):
     assert len(result.warnings) == 1
 
 
+@short_runs  # finer steps may or may not keep every path from the wall
 @both_kernels
 def test_nan_gradient_beyond_a_wall(kernel):
-    result, _ = warned(
+    result = draw(
         gm.Euclidean(1),
         lambda x: 2 * np.log(x[:, 0]) - x[:, 0],
         gradient=lambda x: 2 / np.sqrt(x) ** 2 - 1,
@@ -114,7 +115,7 @@ def test_divergences_in_a_funnel(kernel):
         gm.Euclidean(2),
         lambda x: -(x[:, 0] ** 2 / 9 + x[:, 0] + np.exp(-x[:, 0]) * x[:, 1] ** 2) / 2,
         gradient=gradient,
-        kernel=kernel,
+        kernel=type(kernel)(step_size=0.8),  # which is never refined
         draws=100,
     )
     assert result.stats["diverging"].any()

@@ -88,7 +88,8 @@ def test_hundredth_of_a_radian_with_a_hundred_units(joined, kernel):
         return out
 
     space = gm.SE(3) if joined else gm.Product(turn=gm.SO(3), shift=gm.Euclidean(3))
-    result = draw(space, log_density, gradient=gradient, kernel=kernel, **DEFAULTS)
+    options = DEFAULTS | {"chains": 8}
+    result = draw(space, log_density, gradient=gradient, kernel=kernel, **options)
     turn, shift = parts(result.draws)
     assert_mean(1e4 * (3 - trace(turn)), 1e4 * (3 - fisher_trace(5000)), within=0.1)
     assert_mean(shift**2 / 1e4, 1, within=0.05)

@@ -10,6 +10,7 @@ from spaces.specimens import close
 from support import transpose
 
 import geomech as gm
+from geomech.drifts._motion import Motion
 
 SPACES = [
     gm.Sphere(1),
@@ -227,7 +228,12 @@ def test_memory_is_linear_in_the_size_of_a_point(kind, sizes):
         x, u, gradient = state(space, (2,))
         x, u = space.drift(space.project(x), u - space.force(x, gradient), 1e-3)
         assert space.contains(x).all()
-        space.kinetic_energy(x, u), space.features(x), space.mean(x), space._layout()
+        (
+            space.kinetic_energy(x, u),
+            space.features(x),
+            space.mean(x),
+            Motion.on(space).widest,
+        )
         return x.nbytes
 
     use(kind(6, *sizes[1:]))

@@ -4,8 +4,9 @@ import numpy as np
 from spaces.specimens import close, flags
 
 import geomech as gm
+from geomech.drifts._motion import Motion
 from geomech.metrics import _variational
-from geomech.spaces._resolve import sampling_geometry
+from geomech.transitions._system import System
 
 
 def test_an_implicit_drift_that_succeeds_can_be_undone():
@@ -28,7 +29,7 @@ def affine_copies():
     """The drift keeps da db / a, so da db / a^2 needs log a added to the energy."""
     space = gm.Power(gm.Affine(1), 3)
     q = space.random_start((4,), np.random.default_rng(0))
-    return gm.NaturalHamiltonian(sampling_geometry(space)), q
+    return System(gm.NaturalHamiltonian(motion := Motion.on(space)), motion), q
 
 
 def test_each_copy_of_a_group_adds_its_modular_energy():
@@ -38,4 +39,4 @@ def test_each_copy_of_a_group_adds_its_modular_energy():
 
 def test_each_copy_of_a_group_adds_its_modular_force():
     hamiltonian, q = affine_copies()
-    close(hamiltonian.force(q), np.broadcast_to([1.0, 0.0], (4, 3, 2)))
+    close(hamiltonian.force(q), np.tile([1.0, 0.0], (4, 3)))
