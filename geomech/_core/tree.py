@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geomech._core.arrays import Array, expand
+from geomech._core.arrays import Array, expand, real_view
 
 
 def map_leaves(function: Callable[..., Any], first: Any, *others: Any) -> Any:
@@ -55,3 +55,20 @@ def take(tree: Any, index: Any) -> Any:
 def where(mask: Array, chosen: Any, otherwise: Any) -> Any:
     """Choose between two batches, member by member."""
     return map_leaves(lambda a, b: np.where(expand(mask, a), a, b), chosen, otherwise)
+
+
+def packed(tree: Any) -> Array:
+    """A batch along one axis as real rows, with two reals for each complex entry."""
+    return np.hstack([real_view(leaf, leaf.ndim - 1) for leaf in leaves(tree)])
+
+
+def unpacked(rows: Array, spec: Any) -> Any:
+    """The inverse of :func:`packed`, in new arrays; it takes any leading axes."""
+    first = 0
+
+    def part(one: Any) -> Array:
+        nonlocal first
+        own = rows[..., first : (first := first + one.nbytes // 8)].copy()
+        return np.reshape(own.view(one.dtype), rows.shape[:-1] + one.shape)
+
+    return map_leaves(part, spec)

@@ -5,11 +5,15 @@ processor's vector lanes run across sites. ``size`` is a tuple of length N: its 
 makes the matrix size a constant of each compiled version.
 """
 
+from functools import partial
+
 import numpy as np
 
 from geomech._kernels.jit import Array, inlined, kernel
+from geomech._kernels.threads import for_each
 
 _LANES = 16
+_SLAB = 512  # the fewest sites that are worth a thread
 _SLOTS = 6
 _A, _B, _C, _D, _PATH, _OTHER = range(_SLOTS)
 Size = tuple[int, ...]
@@ -24,12 +28,33 @@ def plaquette_sums(
     the neighbouring site. ``weight`` times the derivative of the sum of traces is added
     to ``gradient``, if that is given.
     """
-    n, sums = links.shape[-1], np.empty(len(links))
-    scratch = np.zeros(_SLOTS * 2 * n * n * _LANES)
+    n, sites, sums = links.shape[-1], len(ahead), np.empty(len(links))
+    # A slab across the first axis adds to its own links and to the next slab's. So
+    # slabs that are not neighbours can be swept at once.
+    slab = int(ahead[0, 0]) if ahead[0, 0] >= _SLAB else sites
+    last = sites // slab - 1
+    rounds = [
+        range(0, last, 2),
+        range(1, last + 1, 2),
+        range(last, last + 1 - last % 2),
+    ]
+    totals, size = np.empty(last + 1), (0,) * n
+
+    def sweep(flat: Array, out: Array, slabs: range, number: int) -> None:
+        scratch, first = np.zeros(_SLOTS * 2 * n * n * _LANES), slabs[number] * slab
+        totals[slabs[number]] = _sweep(
+            flat, ahead, first, first + slab, float(weight), out, scratch, size
+        )
+
     for k, field in enumerate(links):
         out = np.empty(0) if gradient is None else gradient[k].reshape(-1).view(float)
         flat = field.reshape(-1).view(float)
-        sums[k] = _sweep(flat, ahead, float(weight), out, scratch, (0,) * n)
+        if last:
+            for slabs in rounds:
+                for_each(partial(sweep, flat, out, slabs), len(slabs))
+        else:
+            sweep(flat, out, range(1), 0)
+        sums[k] = sum(totals.tolist())
     return sums
 
 
@@ -92,14 +117,21 @@ def _multiply(
 
 @kernel
 def _sweep(
-    field: Array, ahead: Array, weight: float, out: Array, scratch: Array, size: Size
+    field: Array,
+    ahead: Array,
+    begin: int,
+    end: int,
+    weight: float,
+    out: Array,
+    scratch: Array,
+    size: Size,
 ) -> float:
-    sites, directions = ahead.shape
+    directions = ahead.shape[1]
     width = 2 * len(size) ** 2
     places = np.empty((4, _LANES), dtype=np.uint64)
     lanes, total = np.uint64(places.shape[1]), 0.0
-    for first in range(0, sites, _LANES):
-        count = min(_LANES, sites - first)
+    for first in range(begin, end, _LANES):
+        count = min(_LANES, end - first)
         for mu in range(directions):
             for nu in range(mu + 1, directions):
                 # The plaquette is a b (d c)^H: two paths to the opposite corner.

@@ -9,6 +9,9 @@ from geomech._kernels.jit import Array, kernel
 DIVERGENCE = 1000.0
 """An energy error above this marks a trajectory as divergent."""
 
+OPPOSITION = 0.8  # minus the correlation of one kinetic energy with the next
+REDRAWN = 0.1  # the share of kinetic energies that are not opposed
+
 # The rows of a table of statistics, which has a column for each chain.
 LP, ENERGY, ERROR, ACCEPTANCE, DIVERGING, NON_FINITE, STEPS, STEP_SIZE = range(8)
 GRADIENTS, DEPTH, TOO_DEEP = 8, 9, 10
@@ -44,6 +47,14 @@ def _choose(mask: Array, chosen: Array, otherwise: Array, out: Array) -> None:
 
 
 @kernel
+def all_within(before: Array, after: Array, bound: float) -> bool:
+    outside = 0
+    for c in range(len(before)):
+        outside += not abs(after[c] - before[c]) < bound
+    return outside == 0
+
+
+@kernel
 def metropolis(
     before: Array, after: Array, uniform: Array, accepted: Array, stats: Array
 ) -> None:
@@ -76,10 +87,11 @@ def overrelax(
     """
     centre, variance = 1 - 1 / (9 * shape), 1 / (9 * shape)
     for c in range(len(old)):
-        if uniform[0, c] < 0.1 or not (0 < old[c] < math.inf and fresh[c] > 0):
+        if uniform[0, c] < REDRAWN or not (0 < old[c] < math.inf and fresh[c] > 0):
             continue
         x = (old[c] / shape) ** (1 / 3)
-        y = centre - 0.8 * (x - centre) + 0.6 * math.sqrt(variance) * normal[c]
+        noise = math.sqrt((1 - OPPOSITION**2) * variance) * normal[c]
+        y = centre - OPPOSITION * (x - centre) + noise
         exact = (3 * shape - 1) * math.log(y / x) - shape * (y**3 - x**3)
         assumed = ((x - centre) ** 2 - (y - centre) ** 2) / (2 * variance)
         energy = shape * y**3 if uniform[1, c] < math.exp(exact - assumed) else old[c]

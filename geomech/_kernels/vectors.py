@@ -3,6 +3,7 @@
 import numpy as np
 
 from geomech._kernels.jit import Array, kernel, stacks
+from geomech._kernels.threads import by_rows
 
 _FLOAT = np.dtype(float)
 
@@ -29,7 +30,7 @@ def add_scaled(a: Array, factor: float, b: Array) -> Array | None:
     ):
         return None
     out = np.empty(a.shape)
-    _add_scaled(a.ravel(), factor, b.ravel(), out.ravel())
+    by_rows(_add_scaled, a.ravel(), factor, b.ravel(), out.ravel())
     return out
 
 

@@ -1,15 +1,13 @@
 """Choosing the step size: a search from a guess, and steering between transitions."""
 
 import math
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from geomech._core.arrays import Array
 from geomech._kernels import transitions as rows
-from geomech.adaptation._state import Window
 from geomech.transitions._hmc import propose
-from geomech.transitions._kernel import Chains, Dynamics, Kernel, Tuning
+from geomech.transitions._kernel import Chains, Dynamics, Kernel
 
 _SEARCHED = 16  # the chains whose acceptance a search looks at
 _PASS = 0.7
@@ -50,20 +48,30 @@ def search(
     return size
 
 
-def steer(
-    kernel: Kernel, tuning: Tuning, window: Window, stats: Array, largest: float
-) -> tuple[Tuning, Window]:
-    """Stochastic approximation, whose gain falls each time the error changes sign."""
-    error = _acceptance_error(kernel, stats)
-    turns = window.turns + (error * window.error < 0)
-    change = max(2.0 * error / (2 + turns) ** 0.7, -0.7)
+def steered(
+    xp: Any,
+    kernel: Kernel,
+    stats: Any,
+    step_size: Any,
+    turns: Any,
+    last_error: Any,
+    duration: Any,
+    largest: Any,
+) -> tuple[Any, Any, Any]:
+    """The next step size, turns and error. ``xp`` is ``numpy`` or ``jax.numpy``.
+
+    This is stochastic approximation, whose gain falls each time the error changes sign.
+    """
+    error = _acceptance_error(xp, kernel, stats)
+    turns = turns + (error * last_error < 0)
+    change = xp.maximum(2.0 * error / (2 + turns) ** 0.7, -0.7)
     if kernel._tunes_duration:  # beyond one step a trajectory, it has no effect
-        largest = min(largest, 2 * tuning.duration)
-    size = max(min(tuning.step_size * math.exp(change), largest), 1e-100)
-    return replace(tuning, step_size=size), replace(window, turns=turns, error=error)
+        largest = xp.minimum(largest, 2 * duration)
+    size = xp.maximum(xp.minimum(step_size * xp.exp(change), largest), 1e-100)
+    return size, turns, error
 
 
-def _acceptance_error(kernel: Kernel, stats: Array) -> float:
+def _acceptance_error(xp: Any, kernel: Kernel, stats: Any) -> Any:
     """The acceptance beyond its target, corrected; warm-up steers it to zero."""
     acceptance, steps = stats[rows.UNREFINED], stats[rows.STEPS]
     outside = stats[rows.NON_FINITE] > 0
@@ -76,5 +84,5 @@ def _acceptance_error(kernel: Kernel, stats: Array) -> float:
         error -= 0.3 * (steps == 1)
     if kernel._tunes_duration:
         # Finer steps do not keep a long path from the edge of the support.
-        error = np.where(outside, -0.02 - 2 / steps**2, error)
-    return float(error.mean())
+        error = xp.where(outside, -0.02 - 2 / steps**2, error)
+    return error.sum() / len(error)

@@ -1,12 +1,17 @@
 """Warm-up: a list of stages, pooled over a batch of chains."""
 
 import math
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 
 from geomech._core import tree
+from geomech._core.arrays import Array
 from geomech.adaptation._contest import ChooseDrift
 from geomech.adaptation._stages import (
     Arrive,
@@ -18,7 +23,7 @@ from geomech.adaptation._stages import (
     restarted,
 )
 from geomech.adaptation._state import POOL, Problem, Progress, Window
-from geomech.adaptation._step_size import steer
+from geomech.adaptation._step_size import steered
 from geomech.adaptation._survey import TIMES
 from geomech.densities._target import is_isotropic
 from geomech.transitions._kernel import Chains, Dynamics, Tuning
@@ -80,7 +85,7 @@ class Warmup:
         self._arrives = learns and length >= 2 * _SHORTEST
         self._stages: dict[int, list[Stage]] = {}
         self._ends: list[int] = []
-        start = 0
+        start = self._last_contest = 0
         for stage in stages if length >= 2 * _SHORTEST else stages[-1:]:
             if isinstance(stage, Explore):
                 end = max(round(stage.until * length), start + _SHORTEST)
@@ -90,6 +95,8 @@ class Warmup:
                 stage = stage.lengths
             if start < length and (learns or isinstance(stage, ChooseLength)):
                 self._stages.setdefault(start, []).append(stage)
+                if isinstance(stage, ChooseDrift):
+                    self._last_contest = start
 
     def prepare(
         self, state: Progress, iteration: int, rng: np.random.Generator
@@ -112,9 +119,7 @@ class Warmup:
             chains, Tuning(1.0, refinements=self.refinements), problem.given
         )
         if not self._arrives:
-            return restarted(problem, state, 1.0, rng).tuned(
-                max_steps=Tuning(1).max_steps
-            )
+            return restarted(problem, state, 1.0, rng).tuned(max_steps=Tuning.UNBOUNDED)
         if self._has_init and all((x == x[0]).all() for x in tree.leaves(position)):
             return replace(state, origin=tree.take(position, [0]))
         return state
@@ -127,41 +132,85 @@ class Warmup:
         rng: np.random.Generator,
     ) -> Progress:
         """One transition, and what is learned from it."""
-        kernel, done = self.problem.kernel, iteration + 1
-        chains, stats = kernel._transition(dynamics, old.chains, old.tuning, rng)
-        tuning, window = old.tuning, old.window
+        kernel, tuning, window = self.problem.kernel, old.tuning, old.window
+        chains, stats = kernel._transition(dynamics, old.chains, tuning, rng)
         if self._adapts:
-            tuning, window = steer(kernel, tuning, window, stats, dynamics.largest_step)
-        end = min(end for end in self._ends if end >= done)
-        length = end - max((end for end in self._ends if end < done), default=0)
-        if end < self.length:
-            if end - done < min(2 * length // 3, _MOST_POTENTIALS):
-                known = [] if window.potentials is None else [window.potentials]
-                window = replace(
-                    window, potentials=np.vstack([*known, chains.potential[:POOL]])
-                )
-            if _is_pooled(chains, end - done, length):
-                past = [] if window.past is None else [window.past]
-                window = replace(
-                    window, past=Chains.joined([chains.take(slice(POOL)), *past])
-                )
-        elif self._adapts and 3 * (end - done) < 2 * length:
-            log_steps = window.log_steps + math.log(tuning.step_size)
-            window = replace(window, log_steps=log_steps, averaged=window.averaged + 1)
-        if done < self.length:
-            return replace(old, chains=chains, tuning=tuning, window=window)
-        if window.averaged:
-            tuning = replace(
-                tuning, step_size=math.exp(window.log_steps / window.averaged)
+            steering = tuning.step_size, window.turns, window.error
+            bounds = tuning.duration, dynamics.largest_step
+            size, turns, error = map(
+                float, steered(np, kernel, stats, *steering, *bounds)
             )
-        if not kernel._tunes_duration:
-            tuning = replace(tuning, max_steps=1 << 30)
-        return Progress(chains, tuning, replace(old.preconditioner, estimate=None))
+            tuning = replace(tuning, step_size=size)
+            window = replace(window, turns=turns, error=error)
+        new = replace(old, chains=chains, tuning=tuning, window=window)
+        positions = tree.take(chains.position, None)
+        return self.noted(
+            new, iteration, positions, chains.potential[None], [tuning.step_size]
+        )
+
+    def window_end(self, iteration: int) -> int:
+        return self._ends[bisect_right(self._ends, iteration)]
+
+    def is_settled(self, state: Progress, iteration: int) -> bool:
+        """Whether no later stage can change the drifts."""
+        return state.contested or iteration >= self._last_contest
+
+    def noted(
+        self,
+        state: Progress,
+        first: int,
+        positions: Any,
+        potentials: Array,
+        step_sizes: Sequence[float],
+    ) -> Progress:
+        """Keep what later stages need of some iterations, from number ``first`` on.
+
+        They lie within one window, whose last two thirds are all that counts.
+        """
+        window, end = state.window, self.window_end(first)
+        start = max((each for each in self._ends if each <= first), default=0)
+        late, lefts = (
+            2 * (end - start) // 3,
+            range(end - first - 1, -1, -1)[: len(potentials)],
+        )
+        if end < self.length:
+            pooled = _pooled(state.chains, late)
+            for at in (at for at, left in enumerate(lefts) if left in pooled):
+                own = Chains(
+                    tree.take(positions, np.s_[at, :POOL]), potentials[at, :POOL], None
+                )
+                past = [] if window.past is None else [window.past]
+                window = replace(window, past=Chains.joined([own, *past]))
+            if len(
+                kept := potentials[
+                    max(lefts[0] - min(late, _MOST_POTENTIALS) + 1, 0) :, :POOL
+                ]
+            ):
+                known = [] if window.potentials is None else [window.potentials]
+                window = replace(window, potentials=np.concatenate([*known, kept]))
+        elif self._adapts:
+            logs = [
+                math.log(size)
+                for size, left in zip(step_sizes, lefts, strict=True)
+                if left < late
+            ]
+            total = reduce(add, logs, window.log_steps)
+            window = replace(
+                window, log_steps=total, averaged=window.averaged + len(logs)
+            )
+        if first + len(potentials) < self.length:
+            return state if window is state.window else replace(state, window=window)
+        if window.averaged:
+            state = state.tuned(step_size=math.exp(window.log_steps / window.averaged))
+        if not self.problem.kernel._tunes_duration:
+            state = state.tuned(max_steps=Tuning.UNBOUNDED)
+        chosen = replace(state.preconditioner, estimate=None)
+        return Progress(state.chains, state.tuning, chosen)
 
 
-def _is_pooled(chains: Chains, left: int, length: int) -> bool:
-    """Whether to keep a state: evenly over a window's last two thirds, as fit."""
+def _pooled(chains: Chains, late: int) -> range:
+    """How many iterations before a window's end the states are that it keeps."""
     size = sum(leaf[:POOL].nbytes for leaf in tree.leaves(chains.position))
     wanted = min(max(math.ceil(POOL / len(chains)), TIMES), _POOL_BYTES // size) - 1
-    spacing = max(2 * length // (3 * max(wanted, 1)), 1)
-    return left % spacing == 0 and 0 < left // spacing <= min(wanted, 2 * length // 3)
+    spacing = max(late // max(wanted, 1), 1)
+    return range(spacing, late + 1, spacing)[: max(wanted, 0)]

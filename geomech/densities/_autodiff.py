@@ -14,9 +14,11 @@ from geomech._core.tracing import no_twin
 from geomech.densities._functions import Function, batch_size, checked_values, members
 from geomech.mechanics import Potential
 
+_TABLE, _ROWS = 2**13, 64  # the most entries and points in one call
+
 
 def autodiff_potential(
-    library: object, log_density: Function, *, vectorized: bool
+    library: object, log_density: Function, spec: Any, *, vectorized: bool
 ) -> Potential[Any]:
     """Minus a log density that is written with ``library``."""
     if library not in ("jax", "autograd"):
@@ -30,17 +32,20 @@ def autodiff_potential(
             f'autodiff="{library}" needs that package; install it with '
             f"`pip install {library}`."
         ) from error
-    return (_Jax if library == "jax" else _Autograd)(log_density, vectorized)
+    return (JaxPotential if library == "jax" else _Autograd)(
+        log_density, spec, vectorized
+    )
 
 
 class _Differentiated(Potential[Any]):
     """Both libraries return d/dRe - i d/dIm, so their gradients are conjugated."""
 
-    def __init__(self, log_density: Function, vectorized: bool) -> None:
+    def __init__(self, log_density: Function, spec: Any, vectorized: bool) -> None:
+        self._spec = spec
         self._log_density, self._vectorized = log_density, vectorized
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._log_density, self._vectorized)
+        return type(self), (self._log_density, self._spec, self._vectorized)
 
     def gradient(self, q: Any, /) -> Any:
         return self.value_and_gradient(q)[1]
@@ -52,33 +57,72 @@ class _Differentiated(Potential[Any]):
         return values.reshape(count)
 
 
-class _Jax(_Differentiated):
-    """Batched and compiled, in float64 without touching JAX's global setting."""
+class JaxPotential(_Differentiated):
+    """In float64, without touching JAX's global setting.
+
+    One program gives the value and the gradient for any number of points, by a loop
+    over them, so that nothing is compiled again for another size of batch.
+    """
 
     def value(self, q: Any, /) -> Array:
-        return self._run("value", q)  # type: ignore[no-any-return]
-
-    def gradient(self, q: Any, /) -> Any:
-        return self._run("gradient", q)
+        return self.value_and_gradient(q)[0]
 
     def value_and_gradient(self, q: Any, /) -> tuple[Array, Any]:
-        return self._run("both", q)  # type: ignore[no-any-return]
-
-    def hessian_vector(self, q: Any, direction: Any, /) -> Any:
-        return self._run("curvature", q, direction)
-
-    def _run(self, name: str, *arguments: Any) -> Any:
         import jax
 
-        # Each batch size is compiled anew, so sizes are rounded up to a power of two.
-        count = batch_size(arguments[0])
-        size = 1 << (count - 1).bit_length()
-        if size > count:
-            index = np.minimum(np.arange(size), count - 1)
-            arguments = tuple(tree.take(argument, index) for argument in arguments)
+        points = tree.packed(q)
+        table, found = self._table.copy(), []
+        with jax.enable_x64(True):
+            for first in range(0, len(points), len(table)):
+                count = len(part := points[first : first + len(table)])
+                table[:count, :-1] = part
+                found.append(np.asarray(self._program(table, np.int32(count)))[:count])
+        rows = np.concatenate(found)
+        return rows[:, -1].copy(), tree.unpacked(rows, self._spec)
+
+    def hessian_vector(self, q: Any, direction: Any, /) -> Any:
+        import jax
+
+        with jax.enable_x64(True):
+            return jax.tree.map(np.array, self._curvature(q, direction))
+
+    def of_one(self, point: Any) -> Any:
+        """The potential of one point, traceable."""
+        import jax
+
+        if self._vectorized:
+            values = self._log_density(jax.tree.map(lambda leaf: leaf[None], point))
+        else:
+            values = jax.numpy.asarray(self._log_density(point))[None]
+        return -self._per_point(values, 1).astype(float)[0]
+
+    def _both(self, point: Any) -> tuple[Any, Any]:
+        import jax
+
+        value, gradient = jax.value_and_grad(self.of_one)(point)
+        return value, jax.tree.map(jax.numpy.conj, gradient)
+
+    @cached_property
+    def _table(self) -> Array:
+        width = sum(spec.nbytes for spec in tree.leaves(self._spec)) // 8
+        return np.zeros((min(max(_TABLE // width, 1), _ROWS), width + 1))
+
+    @cached_property
+    def _program(self) -> Callable[..., Any]:
+        import jax
+
+        from geomech._jax import rows
+
+        def evaluate(row: Any) -> Any:
+            leaves = iter(rows.unpacked_row(row, tree.leaves(self._spec)))
+            value, gradient = self._both(
+                tree.map_leaves(lambda _: next(leaves), self._spec)
+            )
+            ordered = tree.map_leaves(lambda _, leaf: leaf, self._spec, gradient)
+            return rows.packed_row([*tree.leaves(ordered), value])
+
         try:
-            with jax.enable_x64(True):
-                found = self._programs[name](*arguments)
+            return rows.compiled(rows.mapped(evaluate), self._table, np.int32(0))
         except jax.errors.JAXTypeError as error:
             raise GeomechValueError(
                 "JAX cannot trace the log density. Write it with jax.numpy in place "
@@ -88,29 +132,15 @@ class _Jax(_Differentiated):
             if not isinstance(error.__cause__, jax.errors.JAXTypeError):
                 raise
             raise no_twin("A method that the log density calls", []) from error
-        return jax.tree.map(lambda leaf: np.array(leaf)[:count], found)
 
     @cached_property
-    def _programs(self) -> dict[str, Callable[..., Any]]:
+    def _curvature(self) -> Callable[..., Any]:
         import jax
 
-        batched = self._log_density if self._vectorized else jax.vmap(self._log_density)
+        def one(point: Any, direction: Any) -> Any:
+            return jax.jvp(lambda x: self._both(x)[1], (point,), (direction,))[1]
 
-        def value(q: Any) -> Any:
-            return -self._per_point(batched(q), batch_size(q)).astype(float)
-
-        def both(q: Any) -> tuple[Any, Any]:
-            values, backward = jax.vjp(value, q)
-            (gradient,) = backward(jax.numpy.ones_like(values))
-            return values, jax.tree.map(jax.numpy.conj, gradient)
-
-        def gradient(q: Any) -> Any:
-            return both(q)[1]
-
-        def curvature(q: Any, direction: Any) -> Any:
-            return jax.jvp(gradient, (q,), (direction,))[1]
-
-        return {f.__name__: jax.jit(f) for f in (value, both, gradient, curvature)}
+        return jax.jit(jax.vmap(one))
 
 
 class _Autograd(_Differentiated):

@@ -1,11 +1,11 @@
 """A user's functions, called on a batch with one leading axis."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from geomech._core import tree
 from geomech._core.arrays import Array, Shape
 from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.space import ArraySpec, Space
@@ -18,7 +18,8 @@ Function = Callable[[Any], Any]
 def members(points: Any) -> Any:
     """The points of a batch, one by one."""
     if isinstance(points, dict):
-        return [tree.take(points, i) for i in range(batch_size(points))]
+        parts = zip(*map(members, points.values()), strict=True)
+        return [dict(zip(points, each, strict=True)) for each in parts]
     return points
 
 
@@ -93,13 +94,14 @@ class FunctionPotential(Potential[Any]):
                 found = checked_gradient(found, spec, len(q), path, self._vectorized)
             return np.negative(found, order="C")
         for one in [found] if self._vectorized else found:
-            check_keys(one, spec, path)
+            if type(one) is not dict or one.keys() != spec.keys():
+                check_keys(one, spec, path)
         return {
             key: self._gradients(
                 branch,
                 found[key] if self._vectorized else [one[key] for one in found],
                 q[key],
-                tree.join_names(path, key),
+                f"{path}.{key}" if path else key,
             )
             for key, branch in spec.items()
         }
@@ -156,6 +158,14 @@ def _gradient_name(path: str) -> str:
 
 
 def _numbers(found: object, name: str, dtype: Any) -> Array:
+    if (
+        type(found) is list
+        and found
+        and type(found[0]) in (np.ndarray, np.float64, float)
+    ):
+        with suppress(ValueError):  # what is ragged gets its message below
+            if (array := np.array(found)).dtype == dtype:
+                return array
     array = as_array(found, name, None)
     if array.dtype.kind == "c" and np.dtype(dtype).kind != "c":
         if (np.abs(array.imag) > 1e-9 * (1 + np.abs(array.real))).any():

@@ -52,7 +52,9 @@ def target_hamiltonian(
     if autodiff is not None:
         if gradient is not None:
             raise GeomechValueError("Give either gradient or autodiff, not both.")
-        potential = autodiff_potential(autodiff, target, vectorized=vectorized)
+        potential = autodiff_potential(
+            autodiff, target, space._spec, vectorized=vectorized
+        )
         return NaturalHamiltonian(geometry, Guarded(potential, reference))
     if not (gradient is None or gradient is True or callable(gradient)):
         raise GeomechTypeError(

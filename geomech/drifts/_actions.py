@@ -12,11 +12,13 @@ import numpy as np
 from geomech._core.arrays import Array, Shape, adjoint, matvec
 from geomech._kernels import actions
 from geomech._kernels.jit import stack
-from geomech.drifts._base import Body, Drift
+from geomech.drifts._base import Drift, laid_out
 from geomech.groups import SE, SO, LieGroup, MatrixLieGroup
 from geomech.groups._abelian import _VectorGroup
 from geomech.spaces import SPD, HomogeneousSpace, Hyperbolic, Quotient
 from geomech.spaces._frames import FrameSpace
+
+_FLOAT = np.dtype(float)
 
 
 def has_action(factor: object) -> bool:
@@ -70,23 +72,17 @@ class Compiled(Drift):
         self._scratch = move_scratch or [], pull_scratch or []
 
     def move(self, q: Array, v: Array, t: float) -> tuple[Array, Array]:
-        x = self._stack(q)
+        x = laid_out(q, _FLOAT).reshape(self._shape)
         out, work = np.empty(x.shape), map(np.empty, self._scratch[0])
         self._move(self.centres, x, v.reshape(len(x), self.size), float(t), out, *work)
         return out.reshape(q.shape), v
 
     def pull(self, q: Array, gradient: Array) -> Array:
-        x = self._stack(q)
-        if np.shape(gradient) != q.shape:
-            gradient = np.broadcast_to(gradient, q.shape)
+        x = laid_out(q, _FLOAT).reshape(self._shape)
+        slopes = laid_out(gradient, _FLOAT, q.shape).reshape(x.shape)
         out, work = np.empty((len(x), self.size)), map(np.empty, self._scratch[1])
-        self._pull(self.centres, x, self._stack(gradient), out, *work)
+        self._pull(self.centres, x, slopes, out, *work)
         return out
-
-    def _stack(self, x: Array) -> Array:
-        if not (type(x) is np.ndarray and x.dtype == float and x.flags.carray):
-            x = np.array(x, float, order="C")
-        return x.reshape(self._shape)
 
 
 class OnGroup(Drift):
@@ -134,8 +130,6 @@ class OnLift(Drift):
 
 
 def _on_group(group: LieGroup, centre: Array) -> Drift:
-    if not has_action(group):
-        return Body(group)
     if isinstance(group, SE) and group.n == 3:
         kernels = actions.planar_move, actions.planar_pull
     elif isinstance(group, SO | SE) and group.n == 3 + isinstance(group, SE):

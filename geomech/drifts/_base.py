@@ -4,9 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any
 
-from geomech._core.arrays import Array
+import numpy as np
+
+from geomech._core.arrays import Array, Shape
 from geomech._core.geometry import Geometry
-from geomech.groups import LieGroup
+from geomech._kernels.threads import by_rows
+from geomech.groups import SE, SO, SU, Euclidean, LieGroup, MatrixLieGroup, Positive, U
 
 
 class Drift(ABC):
@@ -61,6 +64,81 @@ class Body(Drift):
 
     def volume_energy(self, q: Array) -> Array:
         return self.group.log_det_Ad(q)
+
+
+class Line(Drift):
+    """:class:`Body` on ``Euclidean``, with no ado."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def move(self, q: Array, v: Array, t: float) -> tuple[Array, Array]:
+        return q + t * v, v
+
+    def pull(self, q: Array, gradient: Array) -> Array:
+        return gradient + np.zeros(q.shape)
+
+
+class Ray(Line):
+    """The same on ``Positive``."""
+
+    def move(self, q: Array, v: Array, t: float) -> tuple[Array, Array]:
+        return q * np.exp(t * v), v
+
+    def pull(self, q: Array, gradient: Array) -> Array:
+        return q * gradient
+
+
+class ClosedBody(Body):
+    """:class:`Body` by a built-in group's own kernels, with no ado."""
+
+    def __init__(self, group: MatrixLieGroup) -> None:
+        super().__init__(group)
+        self._move: Any = group._translate_kernel
+        self._pull: Any = group._pullback_kernel
+        self._shape = (-1, *group.shape)
+
+    def move(self, q: Array, v: Array, t: float) -> tuple[Array, Array]:
+        x = laid_out(q, self.group.dtype).reshape(self._shape)
+        out = np.empty_like(x)
+        by_rows(self._move, x, v.reshape(len(x), self.size), float(t), out)
+        return out.reshape(q.shape), v
+
+    def pull(self, q: Array, gradient: Array) -> Array:
+        x = laid_out(q, self.group.dtype).reshape(self._shape)
+        out, slopes = (
+            np.empty((len(x), self.size)),
+            laid_out(gradient, x.dtype, q.shape),
+        )
+        by_rows(self._pull, x, slopes.reshape(x.shape), out)
+        return out
+
+
+def laid_out(x: Array, dtype: np.dtype[Any], shape: Shape | None = None) -> Array:
+    """An array as a kernel must have it, broadcast to ``shape`` if that is given."""
+    if (
+        type(x) is np.ndarray
+        and x.dtype == dtype
+        and x.flags.carray
+        and shape in (None, x.shape)
+    ):
+        return x
+    return np.array(x if shape is None else np.broadcast_to(x, shape), dtype, order="C")
+
+
+def without_centre(given: LieGroup | Geometry[Any]) -> Drift:
+    """A subclass may override any method, so only the library's own take short cuts."""
+    if not isinstance(given, LieGroup):
+        return Geodesic(given)
+    if type(given) in (Euclidean, Positive):
+        return (Line if type(given) is Euclidean else Ray)(given.dim)
+    if (
+        type(given) in (SO, SE, SU, U)
+        and isinstance(given, MatrixLieGroup)
+        and given._translate_kernel
+    ):
+        return ClosedBody(given)
+    return Body(given)
 
 
 class Geodesic(Drift):

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from geomech._core import tree
 from geomech._core.arguments import delegates
 from geomech._core.arrays import Array
 from geomech._core.geometry import Geometry
@@ -15,10 +14,11 @@ from geomech._kernels.normal import standard_normal
 from geomech._kernels.vectors import dot
 from geomech.drifts import _layout
 from geomech.drifts._actions import action
-from geomech.drifts._base import Body, Drift, Geodesic
+from geomech.drifts._base import Drift, Geodesic, without_centre
 from geomech.drifts._factors import Factor, factors, nested_places
 from geomech.drifts._layout import FREE, widest_spreads
 from geomech.groups import LieGroup
+from geomech.spaces._embedded import EmbeddedSpace
 from geomech.spaces._frames import FrameSpace
 from geomech.spaces._resolve import recognise
 
@@ -47,6 +47,7 @@ class Motion(Geometry[Any]):
         self.velocity_shape = (self.size,)
         self.drift_order = min((d.order for d in self.drifts if d.order), default=None)
         self._each = list(zip(self.factors, self.drifts, self.spans, strict=True))
+        self._is_point = all(_is_own_point(f.given) for f in parts)
         self._turning = [(f, d, s) for f, d, s in self._each if isinstance(d, Geodesic)]
         self._distorting = [e for e in self._each if e[1].volume_force is not None]
 
@@ -67,12 +68,14 @@ class Motion(Geometry[Any]):
     def __repr__(self) -> str:
         return repr(self._given)
 
-    @property
+    @cached_property
     def space(self) -> Space[Any]:
         return Factor(self._given).space
 
     @delegates
     def drift(self, q: Any, v: Array, t: float, /) -> tuple[Any, Array]:
+        if not v.flags.carray:
+            v = np.array(v, order="C")
         moved, turned = [], v
         for factor, drift, span in self._each:
             piece = _piece(v, span, factor, drift)
@@ -80,7 +83,7 @@ class Motion(Geometry[Any]):
             moved.append(position)
             if after is not piece:
                 turned = self._replaced(turned, v, span, after)
-        return self._assemble(moved), turned
+        return self.assemble(moved), turned
 
     @delegates
     def force(self, q: Any, gradient: Any, /) -> Array:
@@ -130,11 +133,13 @@ class Motion(Geometry[Any]):
 
     @delegates
     def point(self, q: Any, /) -> Any:
+        if self._is_point:
+            return q
         return self._by_factor(lambda geometry, x: geometry.point(x), q)
 
     @delegates
     def restore(self, q: Any, /) -> Any:
-        return self._assemble([_restored(f, d, f.of(q)) for f, d, _ in self._each])
+        return self.assemble([_restored(f, d, f.of(q)) for f, d, _ in self._each])
 
     @cached_property
     def amplifies_rounding(self) -> bool:
@@ -150,11 +155,13 @@ class Motion(Geometry[Any]):
                 part, lost = factor.given._mended(part)
                 ruined |= lost.reshape(len(ruined), -1).any(axis=1)
             parts.append(part)
-        return self._assemble(parts), ruined
+        return self.assemble(parts), ruined
 
     def count(self, q: Any) -> int:
         """The number of chains."""
-        return len(tree.leaves(self.factors[0].of(q))[0])
+        while isinstance(q, dict):
+            q = next(iter(q.values()))
+        return len(q)
 
     def volume_energy(self, q: Any) -> Array | float:
         """What the potential must gain where a drift distorts the invariant measure."""
@@ -236,14 +243,14 @@ class Motion(Geometry[Any]):
         return out
 
     def _by_factor(self, function: Callable[[Geometry[Any], Any], Any], q: Any) -> Any:
-        return self._assemble(
+        return self.assemble(
             [
                 f.of(q) if isinstance(f.given, LieGroup) else function(f.given, f.of(q))
                 for f in self.factors
             ]
         )
 
-    def _assemble(self, parts: list[Any]) -> Any:
+    def assemble(self, parts: list[Any]) -> Any:
         if not self.factors[0].path:
             return parts[0]
         whole: dict[str, Any] = {}
@@ -267,8 +274,11 @@ class Motion(Geometry[Any]):
 def _drift(factor: Factor, centre: Array | None) -> Drift:
     if centre is not None:
         return action(factor.given, centre)
-    given = factor.given
-    return Body(given) if isinstance(given, LieGroup) else Geodesic(given)
+    return without_centre(factor.given)
+
+
+def _is_own_point(given: LieGroup | Geometry[Any]) -> bool:
+    return isinstance(given, LieGroup) or type(given).point is EmbeddedSpace.point
 
 
 def _restored(factor: Factor, drift: Drift, q: Any) -> Any:
@@ -279,4 +289,6 @@ def _restored(factor: Factor, drift: Drift, q: Any) -> Any:
 
 
 def _piece(v: Array, span: slice, factor: Factor, drift: Drift) -> Array:
-    return np.ascontiguousarray(v[:, span]).reshape(len(v), *factor.copies, drift.size)
+    if span.stop - span.start < v.shape[1]:
+        v = v[:, span].copy()
+    return v.reshape(len(v), *factor.copies, drift.size) if factor.copies else v

@@ -19,6 +19,7 @@ from geomech._core.errors import GeomechValueError
 from geomech._core.sample import Function, Sample
 from geomech._kernels import matrices
 from geomech._kernels.jit import stacks
+from geomech._kernels.threads import by_rows
 from geomech.groups._algebra import checked_basis, generates_compact_group
 from geomech.groups._base import LieGroup
 from geomech.groups._blocks import Blocks, blocks_of
@@ -103,7 +104,7 @@ class MatrixLieGroup(LieGroup):
             return matrices.times_exp(q, self.hat(v), t)
         q, v, batch = stacks(q, 2, v, 1)
         out = np.empty_like(q)
-        self._translate_kernel(q, v, float(t), out)
+        by_rows(self._translate_kernel, q, v, float(t), out)
         return out if len(batch) == 1 else out.reshape(batch + self.shape)
 
     def pullback(self, q: Array, gradient: Array, /) -> Array:
@@ -111,7 +112,7 @@ class MatrixLieGroup(LieGroup):
             return self._pair(matrices.adjoint_times(q, gradient))
         q, gradient, batch = stacks(q, 2, gradient, 2)
         out = np.empty((len(q), self.dim))
-        self._pullback_kernel(q, gradient, out)
+        by_rows(self._pullback_kernel, q, gradient, out)
         return out if len(batch) == 1 else out.reshape(*batch, self.dim)
 
     def tangent(self, q: Array, v: Array, /) -> Array:

@@ -98,7 +98,7 @@ def _rotations(group: Any) -> Twins:
 
         def hat(v: jax.Array) -> jax.Array:
             upper = jnp.zeros(v.shape[:-1] + group.shape, v.dtype)
-            upper = upper.at[..., rows, columns].set(v)
+            upper = upper.at[..., rows, columns].set(v, unique_indices=True)
             return upper - upper.mT
 
         found |= {"hat": hat, "vee": lambda x: (x - x.mT)[..., rows, columns] / 2}

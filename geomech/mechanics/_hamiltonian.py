@@ -177,12 +177,15 @@ class NaturalHamiltonian(Hamiltonian[P]):
 
     def _force(self, q: P, point: P, gradient: P) -> Array:
         if self._lebesgue:
-            gradient = tree.map_leaves(np.add, gradient, self._measure.gradient(point))
+            gradient = self._measure.plus_gradient(gradient, point)
         return self.geometry.force(q, gradient)
 
     def _lebesgue_force(self, q: P) -> Array:
         geometry = self.geometry
-        gradient = self._measure.gradient(geometry.point(q))
+        point = geometry.point(q)
+        gradient = self._measure.plus_gradient(
+            tree.map_leaves(np.zeros_like, point), point
+        )
         return geometry.force(q, gradient)
 
     def _measure_energy(self, q: P) -> Array | float:

@@ -26,28 +26,31 @@ class Measure:
         self._space = space
         self._lebesgue = {} if reference is None else dict(_parts(space, reference, ()))
 
+        self._terms = dict(
+            term for part in self._lebesgue.items() for term in _terms(*part)
+        )
+
     @property
     def is_invariant(self) -> bool:
         return not self._lebesgue
 
     def energy(self, points: Any) -> Array:
         """The log density of the invariant measure against this one."""
-        axes = len(self._space.batch_shape(points))
-        total: Any = 0.0
-        for path, space in self._lebesgue.items():
+        axes = len(batch := self._space.batch_shape(points))
+        total: Any = np.zeros(batch)
+        for path, space in self._terms.items():
             values = np.asarray(space.log_invariant_density(_at(points, path)))
             if values.ndim > axes:  # the copies of the powers around this factor
                 values = flatten(values, values.ndim - axes).sum(axis=-1)
             total = total + values
         return np.asarray(total)
 
-    def gradient(self, points: Any, path: Path = ()) -> Any:
-        """The derivative of :meth:`energy` by the points' entries."""
-        if path in self._lebesgue:
-            return self._lebesgue[path].log_invariant_density_gradient(points)
-        if isinstance(points, dict):
-            return {key: self.gradient(points[key], (*path, key)) for key in points}
-        return np.zeros_like(points)
+    def plus_gradient(self, gradient: Any, points: Any) -> Any:
+        """A gradient with the derivative of :meth:`energy` added, in new containers."""
+        for path, space in self._terms.items():
+            extra = space.log_invariant_density_gradient(_at(points, path))
+            gradient = _added(gradient, path, extra)
+        return gradient
 
     def corrected(self) -> set[Path]:
         """The factors on which this measure is not the invariant one."""
@@ -112,6 +115,22 @@ def _parts(
                     f"{name} has no measure for the factor {key!r}, but on {factor!r} "
                     f'a density depends on it. Add {key!r}: "lebesgue" or "invariant".'
                 )
+
+
+def _terms(path: Path, space: Space[Any]) -> Iterator[tuple[Path, Space[Any]]]:
+    """The parts whose log densities a space would only add up."""
+    if type(space) is not Product:
+        yield path, space
+        return
+    for key, factor in space.factors.items():
+        if factor.needs_reference:
+            yield from _terms((*path, key), factor)
+
+
+def _added(whole: Any, path: Path, part: Any) -> Any:
+    if path:
+        return {**whole, path[0]: _added(whole[path[0]], path[1:], part)}
+    return tree.map_leaves(np.add, whole, part)
 
 
 def _factors(space: Space[Any]) -> dict[str, Space[Any]]:

@@ -13,6 +13,7 @@ from geomech._core.space import ArraySpec
 from geomech._kernels import transitions as rows
 from geomech.adaptation._state import Preconditioner, Progress
 from geomech.adaptation._warmup import Warmup
+from geomech.compiled._runner import BLOCK, Runner, Stretch
 from geomech.densities._functions import Function
 from geomech.mechanics import Hamiltonian
 from geomech.transitions._kernel import Chains, Dynamics, Kernel, Tuning
@@ -51,6 +52,7 @@ class Plan:
     observables: dict[str, Function]
     recorded: dict[str, ArraySpec]
     """The keys of ``Records``, with the shape and type for one draw of one chain."""
+    runner: Runner | None
 
     def draws_by(self, iteration: int) -> int:
         """The draws recorded once so many iterations are done."""
@@ -99,44 +101,80 @@ class Batch:
         rng = np.random.Generator(bits)
         with np.errstate(all="ignore"):
             while (old := self.snapshot).iteration < until:
-                done, progress, skipped = old.iteration + 1, old.progress, None
-                progress = plan.tuner.prepare(progress, old.iteration, rng)
-                dynamics = self.dynamics(progress)
-                if done <= plan.warmup:
-                    progress = plan.tuner.step(progress, dynamics, old.iteration, rng)
-                    unrestored = old.unrestored + _RESTORE_EVERY / 8
+                state = plan.tuner.prepare(old.progress, old.iteration, rng)
+                runner = plan.runner
+                if (
+                    runner
+                    and plan.tuner.is_settled(state, old.iteration)
+                    and runner.serves(state)
+                ):
+                    self.snapshot = self._stretch(runner, state, until, rng, out, first)
                 else:
-                    chains, stats = plan.kernel._transition(
-                        dynamics, progress.chains, progress.tuning, rng
-                    )
-                    if plan.tuner.problem.overrelaxes:
-                        kinetic = stats[rows.ENERGY] - chains.potential
-                        chains = Chains(
-                            chains.position, chains.potential, chains.force, kinetic
-                        )
-                    progress = Progress(
-                        chains, progress.tuning, progress.preconditioner
-                    )
-                    unrestored = old.unrestored + float(stats[rows.STEPS, 0])
-                    if old.skipped is not None:
-                        stats[_ADDED] += old.skipped
-                    if (done - plan.warmup) % plan.thin:
-                        skipped = stats[_ADDED]
-                    else:
-                        self._record(
-                            dynamics,
-                            chains,
-                            stats,
-                            out,
-                            plan.draws_by(done) - 1 - first,
-                        )
-                if unrestored >= _RESTORE_EVERY:
-                    progress, unrestored = self._restored(progress), 0.0
-                self.snapshot = Snapshot(
-                    done, bits.state, progress, unrestored, skipped
-                )
+                    self.snapshot = self._iteration(state, rng, out, first)
                 if time.monotonic() > deadline:
                     return
+
+    def _iteration(
+        self, state: Progress, rng: np.random.Generator, out: Records, first: int
+    ) -> Snapshot:
+        plan, old, dynamics = self.plan, self.snapshot, self.dynamics(state)
+        done, skipped = old.iteration + 1, None
+        if done <= plan.warmup:
+            state = plan.tuner.step(state, dynamics, old.iteration, rng)
+            unrestored = old.unrestored + _RESTORE_EVERY / 8
+        else:
+            chains, stats = plan.kernel._transition(
+                dynamics, state.chains, state.tuning, rng
+            )
+            if plan.tuner.problem.overrelaxes:
+                kinetic = stats[rows.ENERGY] - chains.potential
+                chains = Chains(
+                    chains.position, chains.potential, chains.force, kinetic
+                )
+            state = Progress(chains, state.tuning, state.preconditioner)
+            unrestored = old.unrestored + float(stats[rows.STEPS, 0])
+            if old.skipped is not None:
+                stats[_ADDED] += old.skipped
+            if (done - plan.warmup) % plan.thin:
+                skipped = stats[_ADDED]
+            else:
+                self._record(
+                    dynamics, chains, stats, out, plan.draws_by(done) - 1 - first
+                )
+        if unrestored >= _RESTORE_EVERY:
+            state, unrestored = self._restored(state), 0.0
+        return Snapshot(done, rng.bit_generator.state, state, unrestored, skipped)
+
+    def _stretch(
+        self,
+        runner: Runner,
+        state: Progress,
+        until: int,
+        rng: np.random.Generator,
+        out: Records,
+        first: int,
+    ) -> Snapshot:
+        """Several iterations in the compiled program."""
+        plan, start, skipped = self.plan, self.snapshot.iteration, None
+        until, in_warm_up = (
+            min(until, (start // BLOCK + 1) * BLOCK),
+            start < plan.warmup,
+        )
+        if in_warm_up:
+            until = min(until, plan.tuner.window_end(start))
+        found = runner.run(
+            state, self.dynamics(state), until - start, rng, in_warm_up=in_warm_up
+        )
+        state, done = found.end, start + len(found.stats)
+        if in_warm_up:
+            sizes = found.step_sizes.tolist()
+            state = plan.tuner.noted(
+                state, start, found.positions, found.potentials, sizes
+            )
+        else:
+            skipped = self._record_stretch(found, out, plan.draws_by(start) - first)
+        state = state if done % BLOCK else self._restored(state)
+        return Snapshot(done, rng.bit_generator.state, state, 0.0, skipped)
 
     def _restored(self, progress: Progress) -> Progress:
         chains = progress.chains
@@ -156,3 +194,24 @@ class Batch:
                 out[key][row] = leaf
         for key, function in self.plan.observables.items():
             out[key][row] = function(point)
+
+    def _record_stretch(self, found: Stretch, out: Records, row: int) -> Array | None:
+        """Returns the summed statistics of the transitions since the last draw."""
+        plan, old, stats = self.plan, self.snapshot, found.stats
+        kept = np.arange(len(stats))[
+            (plan.warmup - old.iteration - 1) % plan.thin :: plan.thin
+        ]
+        sums = np.cumsum(stats[..., _ADDED], axis=0)
+        sums += 0 if old.skipped is None else old.skipped.T
+        table, span = stats[kept, :, :-1], slice(row, row + len(kept))
+        table[..., _ADDED] = np.diff(sums[kept], axis=0, prepend=0)
+        out["stats"][span] = table
+        for key, leaf in tree.named_leaves(found.positions, "draws"):
+            if key in out:
+                out[key][span] = leaf[kept]
+        for key, function in plan.observables.items():
+            for place, at in enumerate(kept, row):
+                out[key][place] = function(tree.take(found.positions, at))
+        if len(kept) and kept[-1] == len(stats) - 1:
+            return None
+        return np.asarray(sums[-1] - (sums[kept[-1]] if len(kept) else 0)).T.copy()

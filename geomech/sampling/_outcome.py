@@ -1,11 +1,15 @@
 """From the records of a run to its ``Result``."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from geomech._core import tree
+from geomech.compiled._obstacles import is_too_sparse, obstacles
+from geomech.densities._autodiff import JaxPotential
+from geomech.densities._target import users_potential
 from geomech.results._diagnostics import problems
 from geomech.results._result import Result
 from geomech.sampling._execution import Run
@@ -37,7 +41,7 @@ def result_of(
         observables={k.partition(".")[2]: records[k] for k in run.plan.observables},
         last=last,
         space=geometry.space,
-        notes=notes,
+        notes=(*notes, *_why_not_compiled(run)),
     )
     points = tree.take(last, np.s_[:, None]) if draws is None else draws
     with np.errstate(all="ignore"):
@@ -45,3 +49,17 @@ def result_of(
             result.stats, result._variables(), points, compact=geometry.space.is_compact
         )
     return replace(result, warnings=(*warnings, *found))
+
+
+def _why_not_compiled(run: Run) -> Iterator[str]:
+    problem = run.plan.tuner.problem
+    if not isinstance(users_potential(problem.target), JaxPotential):
+        return
+    reasons = list(obstacles(problem))
+    if any(is_too_sparse(b.snapshot.progress.preconditioner.mass) for b in run.batches):
+        reasons.append("the mass is sparse")
+    if reasons:
+        yield (
+            "Only the density was compiled, and not whole chains, since "
+            f"{' and '.join(reasons)}. The draws are as exact, and slower."
+        )

@@ -11,6 +11,7 @@ from geomech._core.space import ArraySpec
 from geomech._core.validation import as_count, as_generator
 from geomech.adaptation._state import Preconditioner, Problem
 from geomech.adaptation._warmup import Warmup
+from geomech.compiled._runner import Runner
 from geomech.densities._precision import double_precision, in_double_precision
 from geomech.integrators import SymplecticIntegrator
 from geomech.mechanics import Hamiltonian
@@ -106,6 +107,7 @@ class Setup:
             options.thin,
             self._observables,
             self._recorded,
+            Runner.of(problem),
         )
 
     def _fresh(self, plan: Plan) -> Run:

@@ -70,6 +70,12 @@ class HMC(Kernel):
     def _most_steps(self) -> int:
         return self.max_steps
 
+    @property
+    def _step_jitter(self) -> float:
+        """The jitter of the step size, where the number of steps is given."""
+        usual = 0.3 if self.step_size is None else 0.0
+        return usual if self.jitter is None else self.jitter
+
     def _transition(
         self,
         dynamics: Dynamics,
@@ -89,9 +95,7 @@ class HMC(Kernel):
 
     def _trajectory(self, tuning: Tuning, offset: float) -> tuple[float, int]:
         if self.steps is not None:
-            usual = 0.3 if self.step_size is None else 0.0
-            jitter = usual if self.jitter is None else self.jitter
-            return tuning.step_size * (1 + jitter * offset), self.steps
+            return tuning.step_size * (1 + self._step_jitter * offset), self.steps
         jitter = tuning.jitter if self.jitter is None else self.jitter
         most = min(self.max_steps, tuning.max_steps)
         mean = min(tuning.duration / tuning.step_size, most / (1 + jitter))

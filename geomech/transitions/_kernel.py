@@ -93,10 +93,12 @@ class Chains:
 class Tuning:
     """The numbers that warm-up chooses for a kernel."""
 
+    UNBOUNDED: ClassVar[int] = 1 << 30
+
     step_size: float
     duration: float = 0.0  # the mean length of a trajectory, in time
     jitter: float = 0.5  # the half-width of its spread, relative to that
-    max_steps: int = 1 << 30
+    max_steps: int = UNBOUNDED
     refinements: int = 0  # how many times over a step may be cut in three
     tail_rate: float = 0.0  # these two are those of ``Stretching``
     tail_level: float = 0.0

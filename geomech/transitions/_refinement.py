@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from geomech._core.arrays import Array
-from geomech._kernels.transitions import DIVERGENCE, choose
+from geomech._kernels.transitions import DIVERGENCE, all_within, choose
 from geomech.mechanics import State
 from geomech.transitions._kernel import Chains, Dynamics, scattered
 from geomech.transitions._system import System
@@ -23,7 +23,7 @@ BOUND = 2.0
 
 FINER = 3
 
-_MOST_STEPS = 2**12  # which bounds what one hopeless trajectory can cost
+MOST_STEPS = 2**12  # which bounds what one hopeless trajectory can cost
 _JUMP = 0.02  # an error that finer steps change by less is a jump of the density
 
 
@@ -89,26 +89,25 @@ def follow(
     """Take the steps, and finer ones for those of the ``wanted`` chains that must."""
 
     def integrate(phase: Phase, level: int) -> tuple[Phase, Array]:
-        hamiltonian, times = dynamics.hamiltonian, FINER**level
+        times = FINER**level
         state = _integrated(dynamics, phase, step_size / times, steps * times)
         chains = dynamics.mended(Chains.at(state)) if mend else Chains.at(state)
-        kinetic = hamiltonian.kinetic_energy(state.position, state.velocity)
+        kinetic = dynamics.hamiltonian.kinetic_energy(state.position, state.velocity)
         energy = chains.potential + kinetic
         return Phase(chains, state.velocity, energy, phase.stretch), kinetic
 
     def attempt(phase: Phase, level: int) -> tuple[Phase, Array]:
-        """The end, and its energy error: infinite off the support, NaN if blown up."""
         end, kinetic = integrate(phase, level)
         return end, _errors(phase, end, kinetic)
 
     cost = steps * dynamics.integrator.cost
-    while refinements > 1 and steps * FINER**refinements > _MOST_STEPS:
-        refinements -= 1
     end, kinetic = integrate(start, 0)
-    if not refinements or np.abs(end.energy - start.energy).max() < BOUND:
+    if not refinements or all_within(start.energy, end.energy, BOUND):
         return Leg(end, cost)
+    while refinements > 1 and steps * FINER**refinements > MOST_STEPS:
+        refinements -= 1
     error = _errors(start, end, kinetic)
-    rough = ~_is_settled(error, np.nan)
+    rough = ~is_settled(error, np.nan)
     index = np.flatnonzero(rough if wanted is None else rough & wanted)
     gradients, previous = np.full(len(error), cost), error[index]
     refined = Refined(np.ones(len(error), dtype=bool), acceptance(error))
@@ -117,7 +116,7 @@ def follow(
             break
         finer, error = attempt(start.take(index), level)
         gradients[index] += cost * FINER**level
-        done = _is_settled(error, previous) | (level == refinements)
+        done = is_settled(error, previous) | (level == refinements)
         if done.any():
             end = end.overwritten(index[done], finer.take(np.flatnonzero(done)))
         # Going back, no coarser steps may settle, and these must.
@@ -127,11 +126,11 @@ def follow(
             if len(back):
                 found = attempt(finer.take(back).reversed(), lower)[1]
                 gradients[index[back]] += cost * FINER**lower
-                early = _is_settled(found, coarser)
+                early = is_settled(found, coarser)
                 refined.reversible[index[back[early]]] = False
                 back, coarser = back[~early], found[~early]
         if level < refinements:
-            refined.reversible[index[back]] = _is_settled(-error[back], coarser)
+            refined.reversible[index[back]] = is_settled(-error[back], coarser)
         index, previous = index[~done], error[~done]
     return Leg(end, gradients, refined)
 
@@ -167,9 +166,10 @@ def _errors(start: Phase, end: Phase, kinetic: Array) -> Array:
     return np.where(np.isfinite(error), error, np.where(ordinary, np.inf, np.nan))
 
 
-def _is_settled(error: Array, coarser: Array | float) -> Array:
-    """Whether an error is small, or one that finer steps would not cure."""
-    size = np.abs(error)
-    return np.asarray(
-        (size < BOUND) | (size == np.inf) | (np.abs(error - coarser) < _JUMP * size)
-    )
+def is_settled(error: Any, coarser: Any) -> Any:
+    """Whether an error is small, or one that finer steps would not cure.
+
+    It takes JAX's arrays too.
+    """
+    size = abs(error)
+    return (size < BOUND) | (size == np.inf) | (abs(error - coarser) < _JUMP * size)

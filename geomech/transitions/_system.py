@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from geomech._core.arrays import Array
-from geomech._kernels.vectors import dot
 from geomech.drifts._motion import Motion
 from geomech.mechanics import Hamiltonian
 from geomech.transitions._mass import Mass
 
+_FEW = 1024  # entries, for which two passes cost less than calling a kernel
 _KINETIC = ("kinetic_energy", "momentum", "random_velocity", "kick", "drift")
 
 
@@ -71,12 +71,15 @@ class System(Hamiltonian[Any]):
             return self.motion.drift(q, v, t)
         return self.motion.flow(q, v, t, order=order)
 
+    def kick(self, v: Array, force: Array, t: float, /) -> Array:
+        return v - t * force if v.size < _FEW else super().kick(v, force, t)
+
     def momentum(self, q: Any, v: Array, /) -> Array:
         momentum = self.motion.momentum(q, v)
         return momentum if self.mass is None else self.mass.apply(momentum)
 
     def kinetic_energy(self, q: Any, v: Array, /) -> Array:
-        return 0.5 * dot(v, self.momentum(q, v))
+        return 0.5 * np.vecdot(v, self.momentum(q, v))  # type: ignore[no-any-return]
 
     def random_velocity(self, q: Any, rng: np.random.Generator, /) -> Array:
         noise = self.motion.random_velocity(q, rng)

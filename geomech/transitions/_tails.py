@@ -13,8 +13,8 @@ import numpy as np
 from geomech._core.arrays import Array
 from geomech.transitions._mass import Mass
 
-_SPREAD = 0.2  # of the logarithm of the factor
-_MOST = 25.0  # for that logarithm's mean
+SPREAD = 0.2  # of the logarithm of the factor
+MOST = 25.0  # for that logarithm's mean
 
 
 @dataclass(frozen=True)
@@ -25,15 +25,13 @@ class Stretching:
     level: float
 
     def draw(self, energy: Array, rng: np.random.Generator) -> Array:
-        return np.exp(self._mean(energy) + _SPREAD * rng.standard_normal(len(energy)))
+        return np.exp(self._mean(energy) + SPREAD * rng.standard_normal(len(energy)))
 
     def log_chance(self, factors: Array, energy: Array) -> Array:
-        return np.asarray(
-            -(((np.log(factors) - self._mean(energy)) / _SPREAD) ** 2) / 2
-        )
+        return np.asarray(-(((np.log(factors) - self._mean(energy)) / SPREAD) ** 2) / 2)
 
     def _mean(self, energy: Array) -> Array:
-        return np.clip(self.rate * (energy - self.level), 0, _MOST)
+        return np.clip(self.rate * (energy - self.level), 0, MOST)
 
 
 class Lightened(Mass):

@@ -1,0 +1,51 @@
+"""A point as one real row, and programs that take rows.
+
+A call into XLA costs for each array that it passes, so points travel packed.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+# Threads cost more than they gain on the small products within one chain.
+_OPTIONS = {"xla_cpu_multi_thread_eigen": False}
+
+
+def packed_row(leaves: Sequence[Any]) -> Any:
+    parts = (
+        jnp.stack([x.real, x.imag], -1) if jnp.iscomplexobj(x) else x for x in leaves
+    )
+    return jnp.concatenate([part.ravel() for part in parts])
+
+
+def unpacked_row(row: Any, specs: Sequence[Any]) -> list[Any]:
+    """``specs`` have the shape and type of each array."""
+    leaves, first = [], 0
+    for spec in specs:
+        size = math.prod(spec.shape) * spec.dtype.itemsize // 8
+        part, first = row[first : first + size], first + size
+        part = (
+            jax.lax.complex(part[::2], part[1::2]) if spec.dtype.kind == "c" else part
+        )
+        leaves.append(part.reshape(spec.shape))
+    return leaves
+
+
+def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """Traced now, so that it sees what the function closes over as that is now."""
+    with jax.enable_x64(True):
+        return jax.jit(function).lower(*arguments).compile(dict(_OPTIONS))
+
+
+def mapped(function: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
+    """Replace the first ``count`` rows by their images, which have the same length."""
+
+    def program(table: Any, count: Any) -> Any:
+        return jax.lax.fori_loop(
+            0, count, lambda i, x: x.at[i].set(function(x[i])), table
+        )
+
+    return program
