@@ -47,7 +47,7 @@ def efficiency(group, spreads, kernel, seed):
     result = gm.sample(group, target, kernel=kernel, **options)
     z = np.array([coordinates(chain) for chain in result.draws]) @ whiten
     ess = array_stats.ess(np.dstack([z, z**2]), chain_axis=0, draw_axis=1).min()
-    return ess / result.stats["n_steps"].sum(), bool(result.warnings)
+    return ess / result.stats["n_gradients"].sum(), bool(result.warnings)
 
 
 def cell(group, spreads):

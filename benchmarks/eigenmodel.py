@@ -33,8 +33,7 @@ def geomech(adjacency, seed):
     begun = time.perf_counter()
     result = gm.sample(space, target, **options)
     seconds = time.perf_counter() - begun
-    cost = gm.Sampler(gm.NaturalHamiltonian(space)).integrator.cost
-    return result.draws, cost * result.stats["n_steps"].sum(), seconds
+    return result.draws, result.stats["n_gradients"].sum(), seconds
 
 
 def numpyro(adjacency, seed):

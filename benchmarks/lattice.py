@@ -1,11 +1,12 @@
 """Gauge fields: the cost of a step, peak memory, and two published plaquettes.
 
-Usage: python benchmarks/lattice.py [cost | plaquettes]
+Usage: python benchmarks/lattice.py [cost | cores | plaquettes]
 
 A step's cost is the difference between two calls of ``sample`` that differ only in
 their number of leapfrog steps. Peak memory is measured in a new process.
 """
 
+import os
 import resource
 import subprocess
 import sys
@@ -33,7 +34,7 @@ def su3(side):
     return gm.lattice.WilsonAction(gm.SU(3), (side,) * 4, beta=6.0)
 
 
-def step_cost(side, steps):
+def step_cost(side, steps, repeats=3):
     """Seconds per link for a leapfrog step, and for one stacked product."""
     action = su3(side)
     links = run(su3(2), warmup=20, draws=1).last[0]  # thermal, and now compiled
@@ -46,7 +47,9 @@ def step_cost(side, steps):
         run(action, kernel=kernel, integrator=gm.Leapfrog(), **options)
         return time.perf_counter() - start
 
-    short, long = (min(seconds(count) for _ in range(3)) for count in (1, steps + 1))
+    short, long = (
+        min(seconds(count) for _ in range(repeats)) for count in (1, steps + 1)
+    )
     other = links.copy()
     product = min(timeit.repeat(lambda: links @ other, number=1, repeat=9))
     return (long - short) / (2 * steps * 4 * side**4), product / (4 * side**4)
@@ -67,10 +70,21 @@ def peak_fields(tuned):
 def cost():
     for kind in ("fixed", "tuned"):  # first, as a child inherits this process's peak
         subprocess.run([sys.executable, __file__, "memory", kind], check=True)
+    os.environ["OMP_NUM_THREADS"] = "1"
     (small, product), (large, _) = step_cost(8, 100), step_cost(16, 20)
+    del os.environ["OMP_NUM_THREADS"]
     print(f"8^4: {small * 1e9:.0f} ns a link, matmul {product * 1e9:.0f} ns")
     print(f"step / matmul = {small / product:.2f} (target 6)")
     print(f"16^4 / 8^4 = {large / small:.2f} (target 1.5)")
+
+
+def cores():
+    seconds = {}
+    for _ in range(3):
+        for threads in "12":
+            os.environ["OMP_NUM_THREADS"] = threads
+            seconds[threads] = min(step_cost(16, 20, 1)[0], seconds.get(threads, 1))
+    print(f"16^4: two threads over one = {seconds['1'] / seconds['2']:.2f}")
 
 
 def plaquettes():
@@ -92,6 +106,6 @@ if __name__ == "__main__":
         fields = peak_fields(sys.argv[2] == "tuned")
         print(f"16^4, {sys.argv[2]}: a peak of {fields:.1f} fields (target 10)")
     else:
-        for part in (cost, plaquettes):
+        for part in (cost, cores, plaquettes):
             if sys.argv[1:] in ([], [part.__name__]):
                 part()

@@ -34,8 +34,7 @@ def scores(target, result):
 def run(name, seed):
     warnings.simplefilter("ignore", gm.SamplingWarning)
     result = (target := TARGETS[name]()).sample(seed, progress=False)
-    z, stats = scores(target, result), result.stats
-    gradients = stats.get("n_gradients", 2 * stats["n_steps"]).mean()
+    z, gradients = scores(target, result), result.stats["n_gradients"].mean()
     return np.abs(z).max() < 4, bool(result.warnings), gradients, np.mean(z**2)
 
 
