@@ -112,7 +112,7 @@ def measure(options, kernel, integrator, seed):
         **options, kernel=kernel, integrator=integrator, rng=seed, progress=False
     )
     seconds, ess = time.process_time() - start, smallest_ess(result)
-    gradients = integrator.cost * result.stats["n_steps"].sum()
+    gradients = result.stats["n_gradients"].sum()
     return ess / seconds, ess / gradients, bool(result.warnings)
 
 

@@ -130,6 +130,9 @@ def _has_users_attributes(found: object) -> bool:
 
 def _attribute(holder: object, name: str) -> object:
     found = inspect.getattr_static(holder, name, None)
+    maker = inspect.getattr_static(type(holder), name, None)
+    if isinstance(maker, functools.cached_property):  # a compiled value hides its data
+        return [found, maker]
     if isinstance(found, types.MemberDescriptorType):  # a slot
         return getattr(holder, name, None)
     return found

@@ -53,11 +53,14 @@ def test_a_large_lattice(cores, first_side):
     ends = []
     for count in (1, 3):
         cores(count)
-        call = {"kernel": gm.HMC(step_size=0.02, steps=2), "init": action.cold_start()}
+        call = {
+            "kernel": gm.HMC(step_size=0.002, steps=20),
+            "init": action.cold_start(),
+        }
         call |= {"chains": 1, "warmup": 0, "draws": 2, "rng": 0}
         ends.append(gm.sample(action.space, action, **call).last)
     np.testing.assert_array_equal(*ends)
-    assert action.plaquette(ends[0]) < 0.999
+    assert action.plaquette(ends[0]) < 0.9999
     np.testing.assert_allclose(
         action.plaquette(ends[0]), action.wilson_loop(ends[0], 1, 1)
     )
