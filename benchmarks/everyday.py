@@ -14,6 +14,7 @@ import statistics
 import subprocess
 import sys
 import time
+from math import nan
 from pathlib import Path
 
 from posteriors import EVERYDAY
@@ -41,6 +42,8 @@ def launch(entrant, model, seed, limit):
 def race(model, seeds, limit):
     runs = {name: [launch(name, model, 0, limit)] for name in ("geomech", *PEERS)}
     runs = {name: each for name, each in runs.items() if each[0]}
+    if "geomech" not in runs or len(runs) < 2:
+        sys.exit(f"Too few entrants finished {model}; raise --limit.")
     best = max(runs[name][0]["ess_per_second"] for name in runs if name in PEERS)
     for name, each in runs.items():
         if name == "geomech" or 3 * each[0]["ess_per_second"] > best:
@@ -77,7 +80,7 @@ def main(models, seeds, limit):
         )
         ours, wait = speeds.pop("geomech"), waits.pop("geomech")
         ratios.append(ours / (best := max(speeds.values())))
-        theirs = min(seconds for name, seconds in waits.items() if "numpyro" in name)
+        theirs = min((s for name, s in waits.items() if "numpyro" in name), default=nan)
         figures = f"{ours:,.0f} | {best:,.0f} | {ratios[-1]:.1f}"
         print(f"| {model} | {figures} | {wait:.1f} s | {theirs:.1f} s |", flush=True)
     mean = statistics.geometric_mean(ratios)

@@ -11,7 +11,8 @@ import jax
 import jax.numpy as jnp
 
 # Threads cost more than they gain on the small products within one chain.
-_OPTIONS = {"xla_cpu_multi_thread_eigen": False}
+# XLA's older emitters compile in half the time, and their code is about as fast.
+_OPTIONS = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_use_fusion_emitters": False}
 
 
 def packed_row(leaves: Sequence[Any]) -> Any:
@@ -37,7 +38,11 @@ def unpacked_row(row: Any, specs: Sequence[Any]) -> list[Any]:
 def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
     """Traced now, so that it sees what the function closes over as that is now."""
     with jax.enable_x64(True):
-        return jax.jit(function).lower(*arguments).compile(dict(_OPTIONS))
+        lowered = jax.jit(function).lower(*arguments)
+        try:
+            return lowered.compile(dict(_OPTIONS))
+        except jax.errors.JaxRuntimeError:  # XLA's options come and go
+            return lowered.compile()
 
 
 def mapped(function: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
