@@ -17,12 +17,15 @@ import time
 import tracemalloc
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from arviz_stats.base import array_stats
 from pose_graph import posterior, read_g2o, simulated
 
 import geomech as gm
+from geomech._kernels.transitions import GRADIENTS
+from geomech.compiled._runner import Runner
 from geomech.densities._functions import batch_size
 from geomech.densities._target import Guarded
 
@@ -91,8 +94,7 @@ def case(name, seed, data):
 
 def counted(**call):
     """A run, and all the gradients that it took."""
-    count, names = [0], ("gradient", "value_and_gradient")
-    originals = [getattr(Guarded, name) for name in names]
+    count = [0]
 
     def counting(method):
         def wrapper(potential, q):
@@ -101,13 +103,15 @@ def counted(**call):
 
         return wrapper
 
-    try:
-        for name, method in zip(names, originals, strict=True):
-            setattr(Guarded, name, counting(method))
+    def compiled(*arguments, run=Runner.run, **options):
+        stretch = run(*arguments, **options)
+        count[0] += stretch.stats[..., GRADIENTS].sum()
+        return stretch
+
+    names = ("gradient", "value_and_gradient")
+    wrappers = {name: counting(getattr(Guarded, name)) for name in names}
+    with patch.multiple(Guarded, **wrappers), patch.object(Runner, "run", compiled):
         return gm.sample(**call, progress=False), count[0]
-    finally:
-        for name, method in zip(names, originals, strict=True):
-            setattr(Guarded, name, method)
 
 
 def table(names, seeds, data):
