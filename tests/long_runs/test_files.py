@@ -123,8 +123,12 @@ def test_a_failed_save_keeps_the_old_file(result, path):
 # The fixtures are never rewritten: a new format version adds files beside them.
 
 
-def test_result_of_format_1():
-    stored = gm.load(FIXTURES / "result-1.nc")
+formats = pytest.mark.parametrize("version", [1, 2])
+
+
+@formats
+def test_a_stored_result(version):
+    stored = gm.load(FIXTURES / f"result-{version}.nc")
     assert stored.draws["link"].shape == (2, 4, 2, 2)
     assert stored.space.contains(stored.draws).all()
     np.testing.assert_array_equal(
@@ -132,13 +136,16 @@ def test_result_of_format_1():
     )
 
 
-def test_checkpoint_of_format_1_goes_on_after_its_draws(tmp_path):
-    path = shutil.copy(FIXTURES / "sampling-1.checkpoint", tmp_path)
-    assert_same(gm.load(FIXTURES / "result-1.nc"), run(checkpoint=path, **PINNED), 4)
+@formats
+def test_a_stored_checkpoint_goes_on_after_its_draws(tmp_path, version):
+    path = shutil.copy(FIXTURES / f"sampling-{version}.checkpoint", tmp_path)
+    stored = gm.load(FIXTURES / f"result-{version}.nc")
+    assert_same(stored, run(checkpoint=path, **PINNED), 4)
 
 
-def test_checkpoint_of_format_1_goes_on_from_warm_up(tmp_path):
-    path = shutil.copy(FIXTURES / "warmup-1.checkpoint", tmp_path)
+@formats
+def test_a_stored_checkpoint_goes_on_from_warm_up(tmp_path, version):
+    path = shutil.copy(FIXTURES / f"warmup-{version}.checkpoint", tmp_path)
     assert run(checkpoint=path, **PINNED).stats["acceptance_rate"].mean() > 0.5
 
 
