@@ -6,8 +6,8 @@ A robot drives twice round a yard. Its odometry drifts, and it recognises only i
 starting place. The density below is a plain function of all 60 poses, with no hint that
 each touches only a few others: warm-up finds that, and the mode, from the odometry.
 
-A Gaussian about the mode gives each position an ellipse. The true posterior is a
-crescent, since an error in one heading swings all later poses on an arc.
+A Gaussian about the mode gives each position an ellipse. The true posterior bends
+away from it, since an error in one heading swings all later poses on an arc.
 """
 
 import matplotlib.pyplot as plt
@@ -18,7 +18,7 @@ from scipy.optimize import least_squares
 import geomech as gm
 
 rng, group, count = np.random.default_rng(2), gm.SE(2), 60
-spreads = np.array([0.09, 0.02, 0.02])  # of a heading, and of a position
+spreads = np.array([0.08, 0.1, 0.1])  # of a heading, and of a position
 lap = group.exp([2 * np.pi / 30, 1, 0])
 truth = np.array([np.linalg.matrix_power(lap, k) for k in range(count)])
 first, second = np.array(

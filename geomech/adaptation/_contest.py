@@ -21,6 +21,7 @@ from geomech.transitions._kernel import Chains
 
 _WIDE = 0.9  # the chord between two draws from which a centre is of no use
 _MARGIN = 1.15  # what a challenger must win by, since surveys are noisy
+_HOPELESS = 50  # times a good cost
 _UNEVEN = 5.0  # a challenger may not slow one chain, and serve another so much better
 
 
@@ -77,6 +78,7 @@ class ChooseDrift(Stage):
     ) -> Progress:
         """Survey each in turn, until one is about as good as any can be."""
         states, surveys, winner = [state], [survey], state
+        best, costs = 0, [0.0]
         for chosen in challengers:
             states.append(restarted(problem, problem.under(state, chosen), 1.0, rng, 2))
             surveys.append(self.lengths.survey(problem, states[-1], rng)[0])
@@ -88,7 +90,10 @@ class ChooseDrift(Stage):
             winner = with_length(states[best], lengths[best])
             if costs[-1] < _good_cost(problem.dim):
                 break
-        return winner
+        # A pool that a hopeless drift has gathered is too narrow to show what a later
+        # challenger loses far from the centre. So that one must win again.
+        hopeless = costs[0] > _HOPELESS * _good_cost(problem.dim)
+        return replace(winner, contested=best < 2 or not hopeless)
 
 
 def _challengers(

@@ -84,20 +84,27 @@ def _krylov(
 ) -> tuple[Array, Array]:
     """Eigenpairs from both ends of the scaled Hessian's spectrum, by block Lanczos.
 
-    It stops early once two blocks running have found nothing uneven.
+    It stops early once two blocks running have found nothing uneven, and have not
+    lowered the least eigenvalue, which is the last to converge.
     """
     basis, images = np.empty((2, most, near.size))
     block, count, quiet = rng.standard_normal((_BLOCK, near.size)), 0, 0
+    least = np.inf
     while count + _BLOCK <= most and quiet < 2:
-        block += 1e-8 * np.abs(block).max() * rng.standard_normal(block.shape)
-        for _ in range(2):
-            block -= block @ basis[:count].T @ basis[:count]
+        block += 1e-14 * np.abs(block).max() * rng.standard_normal(block.shape)
+        for _ in range(3):  # the rows can be all but dependent
+            block = np.linalg.qr((block - block @ basis[:count].T @ basis[:count]).T)[
+                0
+            ].T
         new = slice(count, count := count + _BLOCK)
-        basis[new] = np.linalg.qr(block.T)[0].T
+        basis[new] = block
         images[new] = near.hessian_times(basis[new] * scales) * scales
         latest = slice(max(count - 2 * _BLOCK, 0), count)
         values = _spectrum(basis[latest] @ images[latest].T)[0]
         is_even = values[0] > 1 / _EVEN and values[-1] < _EVEN and count > _BLOCK
+        if is_even:
+            before, least = least, _spectrum(basis[:count] @ images[:count].T)[0][0]
+            is_even = before - least < 0.2 * abs(least)
         block, quiet = images[new].copy(), (quiet + 1) * is_even
     values, vectors = _spectrum(basis[:count] @ images[:count].T)
     return values, vectors.T @ basis[:count]

@@ -14,6 +14,8 @@ PROGRAMS = sorted(HERE.glob("v*/*.py"))
 
 
 @pytest.mark.slow
+# A release may warn of a short run that an earlier one let pass.
+@pytest.mark.filterwarnings("default:The effective sample size:geomech.SamplingWarning")
 @pytest.mark.parametrize(
     "program", PROGRAMS, ids=lambda path: f"{path.parent.name}/{path.stem}"
 )

@@ -41,7 +41,7 @@ def test_no_chain_is_left_behind(make, chains, seed):
     [
         (gm.HMC(), 1000, 0.15),
         pytest.param(gm.HMC(), 8000, 0.06, marks=slow),
-        pytest.param(gm.NUTS(), 2000, 0.12, marks=slow),
+        pytest.param(gm.NUTS(), 4000, 0.12, marks=slow),
     ],
     ids=repr,
 )
