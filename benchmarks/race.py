@@ -1,6 +1,7 @@
 """geomech against Mici, NumPyro and BlackJAX, in effective draws per second.
 
 Usage: python benchmarks/race.py [--seeds 3] [--workloads so3 so10] [--log FILE]
+                                 [--peers numpyro_nuts blackjax_chees_256]
 
 Needs the ``peers`` extra. Every run is a new process. Warm-up and geomech's own checks
 count; imports and compilation count only in the time to the first 1000 effective draws.
@@ -98,18 +99,18 @@ def agrees(run, other):
     return abs(run["mean"] - other["mean"]) < 5 * (run["error"] + other["error"])
 
 
-def race(workload, seeds, log):
+def race(workload, seeds, peers, log):
     """The runs of each entrant, which for a peer end at the first that fails."""
     with tempfile.TemporaryDirectory() as empty:
         cold = launch("geomech_defaults", workload, 0, NUMBA_CACHE_DIR=empty)
     launch("geomech_defaults", workload, 0)  # fills the usual cache
-    runs = {name: [] for name in (*OURS, *PEERS)}
+    runs = {name: [] for name in (*OURS, *peers)}
     for seed in range(seeds):
         for name in (name for name in runs if None not in runs[name]):
             run = launch(name, workload, seed)
             print(workload, seed, name, json.dumps(run), file=log, flush=True)
             # Judged against Mici or NumPyro, whose constraints are their own.
-            trusted = [runs[peer][seed:] for peer in ("mici_nuts", "numpyro_nuts")]
+            trusted = [runs[peer][seed:] for peer in peers if "nuts" in peer]
             witnesses = [each[0] for each in trusted if each and each[0]]
             if run and "blackjax" in name:
                 tight = run | {"error": min(w["error"] for w in witnesses)}
@@ -123,12 +124,12 @@ def race(workload, seeds, log):
 
 def report(results):
     def median(runs, names, key, best):
-        good = [runs[name] for name in names if None not in runs[name]]
+        good = [runs[name] for name in names if None not in runs.get(name, [None])]
         values = [statistics.median(run[key] for run in each) for each in good]
         return best(values, default=None)
 
     def figure(value):
-        return "fails" if value is None else f"{float(f'{value:.2g}'):,.0f}"
+        return "-" if value is None else f"{float(f'{value:.2g}'):,.0f}"
 
     print(
         "| Workload | Mici | NumPyro | BlackJAX, best | geomech | Against the fastest |"
@@ -155,10 +156,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--workloads", nargs="+", choices=SETTINGS, default=SETTINGS)
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=PEERS)
     parser.add_argument("--log", type=argparse.FileType("w"), default=sys.stderr)
     parser.add_argument("--entrant", nargs=4, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.entrant:
         entrant(*given.entrant)
     else:
-        report({name: race(name, given.seeds, given.log) for name in given.workloads})
+        if not any("nuts" in peer for peer in given.peers):
+            parser.error(
+                "--peers needs Mici or NumPyro, by which the others are judged"
+            )
+        choices = given.seeds, given.peers, given.log
+        report({name: race(name, *choices) for name in given.workloads})

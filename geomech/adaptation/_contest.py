@@ -21,7 +21,7 @@ from geomech.transitions._kernel import Chains
 
 _WIDE = 0.9  # the chord between two draws from which a centre is of no use
 _MARGIN = 1.15  # what a challenger must win by, since surveys are noisy
-_HOPELESS = 50  # times a good cost
+_HOPELESS = 8  # times a good cost
 _UNEVEN = 5.0  # a challenger may not slow one chain, and serve another so much better
 
 
@@ -36,15 +36,13 @@ class ChooseDrift(Stage):
     def __call__(
         self, problem: Problem, state: Progress, rng: np.random.Generator
     ) -> Progress:
-        if state.contested:
-            return self.lengths(problem, state, rng)
-        origin, state = state.origin, replace(state, origin=None, contested=True)
         survey, length = self.lengths.survey(problem, state, rng)
-        state = with_length(state, length)
-        falling = is_falling(
-            problem, problem.system(state.preconditioner), state.chains
-        )
-        if length and length.cost < _good_cost(problem.dim) and not falling.all():
+        # Chains that are still tied in a knot can look well served, until they are not.
+        enough = _good_cost(problem.dim) * (_HOPELESS if state.contested else 1)
+        system = problem.system(state.preconditioner)
+        placed = state.contested or not is_falling(problem, system, state.chains).all()
+        state = replace(with_length(state, length), contested=True)
+        if length and length.cost < enough and placed:
             return state
         if problem.given.mass is not None:
             challengers = _with_no_centre(problem, problem.given)
@@ -58,6 +56,7 @@ class ChooseDrift(Stage):
             return state
         acting = [n and has_action(f) for n, f in pairs]
         newton = Newton(problem, acting, self.gradients, rng)
+        origin, state = state.origin, replace(state, origin=None)
         fit, arrived = find_centre(problem, state, newton, origin, rng)
         if fit is None:
             return state

@@ -152,7 +152,7 @@ class Warmup:
         return self._ends[bisect_right(self._ends, iteration)]
 
     def is_settled(self, state: Progress, iteration: int) -> bool:
-        """Whether no later stage can change the drifts."""
+        """Whether a later stage would change the drifts only to mend a bad choice."""
         return state.contested or iteration >= self._last_contest
 
     def noted(

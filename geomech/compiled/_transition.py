@@ -173,7 +173,7 @@ class Transition:
         v = v + size * outer * force  # the last kick was twice too long
         kinetic = self._kinetic(q, v)
         error = potential + kinetic - start.energy
-        ordinary = kinetic < start.energy - start.potential + rows.DIVERGENCE
+        ordinary = abs(kinetic) < start.energy - start.potential + rows.DIVERGENCE
         error = jnp.where(
             jnp.isfinite(error), error, jnp.where(ordinary, jnp.inf, jnp.nan)
         )

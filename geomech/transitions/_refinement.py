@@ -162,7 +162,7 @@ def _integrated(
 def _errors(start: Phase, end: Phase, kinetic: Array) -> Array:
     """Infinite where an ordinary path has left the support, and NaN for a blow-up."""
     error = end.energy - start.energy
-    ordinary = kinetic < start.energy - start.chains.potential + DIVERGENCE
+    ordinary = abs(kinetic) < start.energy - start.chains.potential + DIVERGENCE
     return np.where(np.isfinite(error), error, np.where(ordinary, np.inf, np.nan))
 
 
