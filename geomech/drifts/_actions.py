@@ -91,16 +91,26 @@ class OnGroup(Drift):
     def __init__(self, group: LieGroup, centre: Array) -> None:
         self.group, self.size = group, group.dim
         self._centre, self._inverse = centre, group.inverse(centre)
+        self._repeated = centre
+
+    def _centres(self, q: Array) -> Array:
+        """One for each point, which spares every call a group's broadcasting."""
+        if (centres := self._repeated).shape != q.shape:
+            centres = self._repeated = np.broadcast_to(self._centre, q.shape).copy()
+        return centres
 
     def move(self, q: Array, v: Array, t: float) -> tuple[Array, Array]:
         group = self.group
-        moved = group.translate(self._centre, v, t)
+        moved = group.translate(self._centres(q), v, t)
+        if isinstance(group, MatrixLieGroup):
+            return moved @ (self._inverse @ q), v
         return group.product(moved, group.product(self._inverse, q)), v
 
     def pull(self, q: Array, gradient: Array) -> Array:
         group = self.group
         if isinstance(group, MatrixLieGroup):
-            return group.pullback(self._centre, gradient @ adjoint(self._inverse @ q))
+            carried = gradient @ adjoint(self._inverse @ q)
+            return group.pullback(self._centres(q), carried)
         return self.carried(q, group.pullback(q, gradient))
 
     def carried(self, q: Array, slopes: Array) -> Array:
