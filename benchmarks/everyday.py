@@ -1,6 +1,6 @@
 """Every default on seven everyday models in JAX, against NumPyro and nutpie.
 
-Usage: python benchmarks/everyday.py [--seeds 3] [--limit 60] [MODEL ...]
+Usage: python benchmarks/everyday.py [--seeds 3] [--limit 300] [MODEL ...]
 
 Needs the ``peers`` extra. Each run is a new process of ``entrants.py``. Warm-up, checks
 and diagnostics count; imports and compilation count only in the time to the first 1000
@@ -91,6 +91,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=EVERYDAY)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--limit", type=float, default=60)
+    parser.add_argument("--limit", type=float, default=300)
     given = parser.parse_args()
     main(given.models, given.seeds, given.limit)

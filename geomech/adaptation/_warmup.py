@@ -77,10 +77,10 @@ class Warmup:
     def __init__(self, problem: Problem, length: int, *, has_init: bool) -> None:
         self.problem, self.length, self._has_init = problem, length, has_init
         self._adapts = problem.kernel.step_size is None
-        self.refinements = _REFINEMENTS if self._adapts else 0
-        learns = (
-            self._adapts and problem.takes_mass and not is_isotropic(problem.target)
-        )
+        # A lattice is equally stiff everywhere: it wants a smaller step, not finer ones.
+        uneven = self._adapts and not is_isotropic(problem.target)
+        self.refinements = _REFINEMENTS if uneven else 0
+        learns = uneven and problem.takes_mass
         stages = schedule(length, keep_basin=has_init)
         self._arrives = learns and length >= 2 * _SHORTEST
         self._stages: dict[int, list[Stage]] = {}

@@ -103,3 +103,14 @@ def test_every_gradient_of_a_draw_is_counted(kernel, integrator):
     (_, early), (found, late) = run(1), run(200)
     assert found["n_gradients"][:, 1:].sum() == late - early
     assert (found["n_gradients"] > integrator.cost * found["n_steps"]).any()
+
+
+@short_runs
+def test_a_lattice_is_never_refined():
+    action = gm.lattice.WilsonAction(gm.SU(2), (6, 6, 6), beta=4.0)
+    coarse = gm.HMC(target_acceptance=0.3)
+    found = gm.sample(action.space, action, kernel=coarse, warmup=40, draws=50, rng=0)
+    assert (abs(found.stats["energy_error"]) > 2).any()
+    np.testing.assert_array_equal(
+        found.stats["n_gradients"], 2 * found.stats["n_steps"]
+    )
