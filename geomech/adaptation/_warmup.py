@@ -77,7 +77,7 @@ class Warmup:
     def __init__(self, problem: Problem, length: int, *, has_init: bool) -> None:
         self.problem, self.length, self._has_init = problem, length, has_init
         self._adapts = problem.kernel.step_size is None
-        # A lattice is equally stiff everywhere: it wants a smaller step, not finer ones.
+        # A lattice is equally stiff everywhere, so one step size serves all of it.
         uneven = self._adapts and not is_isotropic(problem.target)
         self.refinements = _REFINEMENTS if uneven else 0
         learns = uneven and problem.takes_mass
