@@ -159,7 +159,7 @@ def test_one_chain_from_far_away(kernel):
         gradient=lambda x: -x / scales**2,
         init=[1e4, -1e6, 1e8],
         kernel=kernel,
-        **DEFAULTS | {"chains": 1},
+        **DEFAULTS | {"chains": 1, "draws": 4000},
     )
     assert_mean((result.draws / scales) ** 2, 1, within=0.1)
     assert result.stats["n_steps"].mean() < 8
