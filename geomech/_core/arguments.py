@@ -35,6 +35,7 @@ _PLAIN: dict[str, type] = {"time": float, "rng": np.random.Generator}
 _IN_EVERY_STEP = {"point", "pullback", "force", "momentum", "velocity", "tangent"}
 _IN_EVERY_STEP |= {"kinetic_energy", "hat", "vee", "exp", "product", "batch_shape"}
 _IN_EVERY_STEP |= {"value", "gradient", "value_and_gradient", "hessian_vector"}
+_IN_EVERY_STEP |= {"log_invariant_density", "log_invariant_density_gradient"}
 _ARRAYS = ("point", "position", "velocity", "gradient", "group element")
 _METHODS = {
     ("point",): "batch_shape contains project faults features lift to_geomstats "

@@ -31,7 +31,7 @@ def flatten(array: Array, axes: int) -> Array:
 def real_view(array: Array, axes: int) -> Array:
     """Merge the last ``axes`` axes, with two reals for each complex entry."""
     flat = flatten(array, axes)
-    return np.ascontiguousarray(flat).view(float) if np.iscomplexobj(flat) else flat
+    return np.ascontiguousarray(flat).view(float) if flat.dtype.kind == "c" else flat
 
 
 def largest(array: Array, axes: int) -> Array:

@@ -20,7 +20,7 @@ class ArraySpec:
     shape: Shape
     dtype: np.dtype[Any]
 
-    @property
+    @cached_property
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 

@@ -44,7 +44,9 @@ def join_names(*names: str) -> str:
 
 def leaves(tree: Any) -> list[Any]:
     """The leaves, in order."""
-    return [leaf for _, leaf in named_leaves(tree)]
+    if not isinstance(tree, dict):
+        return [tree]
+    return [leaf for branch in tree.values() for leaf in leaves(branch)]
 
 
 def take(tree: Any, index: Any) -> Any:
@@ -59,7 +61,7 @@ def where(mask: Array, chosen: Any, otherwise: Any) -> Any:
 
 def packed(tree: Any) -> Array:
     """A batch along one axis as real rows, with two reals for each complex entry."""
-    return np.hstack([real_view(leaf, leaf.ndim - 1) for leaf in leaves(tree)])
+    return np.concatenate([real_view(x, x.ndim - 1) for x in leaves(tree)], axis=1)
 
 
 def unpacked(rows: Array, spec: Any) -> Any:
@@ -69,6 +71,6 @@ def unpacked(rows: Array, spec: Any) -> Any:
     def part(one: Any) -> Array:
         nonlocal first
         own = rows[..., first : (first := first + one.nbytes // 8)].copy()
-        return np.reshape(own.view(one.dtype), rows.shape[:-1] + one.shape)
+        return own.view(one.dtype).reshape(rows.shape[:-1] + one.shape)
 
     return map_leaves(part, spec)

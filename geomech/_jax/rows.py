@@ -10,9 +10,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-# Threads cost more than they gain on the small products within one chain.
-# XLA's older emitters compile in half the time, and their code is about as fast.
-_OPTIONS = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_use_fusion_emitters": False}
+_OPTIONS = {
+    # Threads cost more than they gain on the small operations within one chain.
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    # XLA's older emitters compile in half the time, and their code is about as fast.
+    "xla_cpu_use_fusion_emitters": False,
+}
 
 
 def packed_row(leaves: Sequence[Any]) -> Any:
@@ -45,10 +49,14 @@ def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any
             return lowered.compile()
 
 
-def mapped(function: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
-    """Replace the first ``count`` rows by their images, which have the same length."""
+def mapped(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Replace rows by their images, which have the same length.
 
-    def program(table: Any, count: Any) -> Any:
+    The last row begins with the number of rows to replace.
+    """
+
+    def program(table: Any) -> Any:
+        count = table[-1, 0].astype(int)
         return jax.lax.fori_loop(
             0, count, lambda i, x: x.at[i].set(function(x[i])), table
         )

@@ -11,8 +11,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 _VARIABLES = ("OMP", "NUMBA", "OPENBLAS", "MKL")
+_SMALL = 100
 _PIECE = 2**19  # bytes; the work on fewer is over before another thread has woken
 
 
@@ -57,6 +59,16 @@ def by_rows(kernel: Callable[..., None], *arguments: Any) -> None:
         kernel(*(x[own] if isinstance(x, np.ndarray) else x for x in arguments))
 
     for_each(work, -(-len(first) // rows))
+
+
+def eigh(matrix: Any) -> tuple[Any, Any]:
+    """``numpy.linalg.eigh``, by a routine that leaves BLAS's threads asleep if small.
+
+    Once woken they spin for a tenth of a second, on the cores that chains would use.
+    """
+    if len(matrix) > _SMALL or not np.isfinite(matrix).all():
+        return tuple(np.linalg.eigh(matrix))
+    return tuple(scipy.linalg.eigh(matrix, driver="ev", check_finite=False))
 
 
 @cache

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from geomech._core.arrays import Array
+from geomech._kernels.threads import eigh
 from geomech.adaptation._differences import batches
 from geomech.drifts._layout import FREE
 from geomech.drifts._motion import Motion
@@ -156,9 +157,9 @@ class _Sums:
 
     def dense(self, lower: Array) -> Array:
         root = np.linalg.cholesky(self._zz)
-        values, vectors = np.linalg.eigh(root.T @ self._gg @ root)
+        values, vectors = eigh(root.T @ self._gg @ root)
         half = np.linalg.solve(root.T, vectors) * np.maximum(values, 0) ** 0.25
-        values, vectors = np.linalg.eigh(half @ half.T)
+        values, vectors = eigh(half @ half.T)
         # Squaring the Hessian has lost whatever lies far below its largest eigenvalue.
         values = np.maximum(values, max(_SOFTEST, 1e-7 * values[-1]))
         half, floor = lower @ vectors * np.sqrt(values), self._floor[self._old.index]

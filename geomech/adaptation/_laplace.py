@@ -12,6 +12,7 @@ import scipy.linalg
 import scipy.sparse
 
 from geomech._core.arrays import Array
+from geomech._kernels.threads import eigh
 from geomech.adaptation._differences import Neighbourhood
 from geomech.adaptation._sparsity import Pattern
 from geomech.transitions._mass import Dense, Diagonal, LowRank, Mass, Sparse
@@ -61,8 +62,7 @@ def _conditional(diagonal: Array, old: Array, widest: Array) -> Array:
 def _spectrum(matrix: Array) -> tuple[Array, Array]:
     if not np.isfinite(matrix).all():
         raise np.linalg.LinAlgError
-    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
-    return values, vectors
+    return eigh((matrix + matrix.T) / 2)
 
 
 def _spectral(scales: Array, rows: Array, values: Array) -> Mass:

@@ -70,14 +70,14 @@ class JaxPotential(_Differentiated):
     def value_and_gradient(self, q: Any, /) -> tuple[Array, Any]:
         import jax
 
-        points = tree.packed(q)
-        table, found = self._table.copy(), []
+        points, found = tree.packed(q), []
+        most, width = self._table.shape
         with jax.enable_x64(True):
-            for first in range(0, len(points), len(table)):
-                count = len(part := points[first : first + len(table)])
-                table[:count, :-1] = part
-                found.append(np.asarray(self._program(table, np.int32(count)))[:count])
-        rows = np.concatenate(found)
+            for first in range(0, len(points), most - 1):
+                part, table = points[first : first + most - 1], np.empty((most, width))
+                table[: len(part), :-1], table[-1, 0] = part, len(part)
+                found.append(np.asarray(self._program(table))[: len(part)])
+        rows = found[0] if len(found) == 1 else np.concatenate(found)
         return rows[:, -1].copy(), tree.unpacked(rows, self._spec)
 
     def hessian_vector(self, q: Any, direction: Any, /) -> Any:
@@ -105,7 +105,7 @@ class JaxPotential(_Differentiated):
     @cached_property
     def _table(self) -> Array:
         width = sum(spec.nbytes for spec in tree.leaves(self._spec)) // 8
-        return np.zeros((min(max(_TABLE // width, 1), _ROWS), width + 1))
+        return np.zeros((min(max(_TABLE // width, 1), _ROWS) + 1, width + 1))
 
     @cached_property
     def _program(self) -> Callable[..., Any]:
@@ -122,7 +122,7 @@ class JaxPotential(_Differentiated):
             return rows.packed_row([*tree.leaves(ordered), value])
 
         try:
-            return rows.compiled(rows.mapped(evaluate), self._table, np.int32(0))
+            return rows.compiled(rows.mapped(evaluate), self._table)
         except jax.errors.JAXTypeError as error:
             raise GeomechValueError(
                 "JAX cannot trace the log density. Write it with jax.numpy in place "

@@ -73,7 +73,8 @@ class Dense(Mass):
         if not np.isfinite(matrix).all():
             raise np.linalg.LinAlgError
         self.lower = np.linalg.cholesky(self.matrix)
-        root = scipy.linalg.solve_triangular(self.lower, np.eye(self.size), lower=True)
+        # solve_triangular would wake BLAS's threads; see ``threads.eigh``.
+        root = scipy.linalg.lapack.dtrtri(self.lower, lower=True)[0]
         self.root = np.ascontiguousarray(root)
         self.inverse, self.cost = self.root.T @ self.root, self.size**2
         self.spreads = np.sqrt(np.diagonal(self.inverse))
