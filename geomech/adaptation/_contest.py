@@ -21,7 +21,9 @@ from geomech.transitions._kernel import Chains
 
 _WIDE = 0.9  # the chord between two draws from which a centre is of no use
 _MARGIN = 1.15  # what a challenger must win by, since surveys are noisy
+_EARLY = 0.6  # of a good cost: a first survey misses a hierarchy's slow scale
 _HOPELESS = 8  # times a good cost
+_LAPLACE = 1  # the place of the first challenger, after the incumbent
 _UNEVEN = 5.0  # a challenger may not slow one chain, and serve another so much better
 
 
@@ -37,12 +39,9 @@ class ChooseDrift(Stage):
         self, problem: Problem, state: Progress, rng: np.random.Generator
     ) -> Progress:
         survey, length = self.lengths.survey(problem, state, rng)
-        # Chains that are still tied in a knot can look well served, until they are not.
-        enough = _good_cost(problem.dim) * (_HOPELESS if state.contested else 1)
-        system = problem.system(state.preconditioner)
-        placed = state.contested or not is_falling(problem, system, state.chains).all()
+        content = length is not None and _is_good_enough(problem, state, length)
         state = replace(with_length(state, length), contested=True)
-        if length and length.cost < enough and placed:
+        if content:
             return state
         if problem.given.mass is not None:
             challengers = _with_no_centre(problem, problem.given)
@@ -92,7 +91,17 @@ class ChooseDrift(Stage):
         # A pool that a hopeless drift has gathered is too narrow to show what a later
         # challenger loses far from the centre. So that one must win again.
         hopeless = costs[0] > _HOPELESS * _good_cost(problem.dim)
-        return replace(winner, contested=best < 2 or not hopeless)
+        return replace(winner, contested=not hopeless or best <= _LAPLACE)
+
+
+def _is_good_enough(problem: Problem, state: Progress, length: Length) -> bool:
+    """Whether to leave the drift unchallenged."""
+    if state.contested:
+        return length.cost < _HOPELESS * _good_cost(problem.dim)
+    # Chains that are still tied in a knot can look well served, until they are not.
+    system = problem.system(state.preconditioner)
+    placed = not is_falling(problem, system, state.chains).all()
+    return placed and length.cost < _EARLY * _good_cost(problem.dim)
 
 
 def _challengers(
