@@ -68,7 +68,7 @@ def unpacked(rows: Array, spec: Any) -> Any:
     """The inverse of :func:`packed`, in new arrays; it takes any leading axes."""
     first = 0
 
-    def part(one: Any) -> Array:
+    def part(one: Any) -> Any:
         nonlocal first
         own = rows[..., first : (first := first + one.nbytes // 8)].copy()
         return own.view(one.dtype).reshape(rows.shape[:-1] + one.shape)

@@ -61,7 +61,7 @@ def by_rows(kernel: Callable[..., None], *arguments: Any) -> None:
     for_each(work, -(-len(first) // rows))
 
 
-def eigh(matrix: Any) -> tuple[Any, Any]:
+def eigh(matrix: Any) -> tuple[Any, ...]:
     """``numpy.linalg.eigh``, by a routine that leaves BLAS's threads asleep if small.
 
     Once woken they spin for a tenth of a second, on the cores that chains would use.

@@ -52,26 +52,27 @@ class Group:
         }
 
 
-def grouped(
-    draws: Any, stats: dict[str, Array], observables: dict[str, Array]
-) -> tuple[dict[str, Group], dict[str, Any]]:
+def grouped(fields: dict[str, Any]) -> tuple[dict[str, Group], dict[str, Any]]:
     """The groups, and for each field of the result its variables' names."""
     posterior, sample_stats = Group("chain", "draw"), Group("chain", "draw")
     names = {
-        "draws": None if draws is None else posterior.add("", draws),
-        "observables": posterior.add("", observables),
-        "stats": sample_stats.add("", stats),
+        "draws": None
+        if fields["draws"] is None
+        else posterior.add("", fields["draws"]),
+        "observables": posterior.add("", fields["observables"]),
+        "identified": posterior.add("", fields["identified"]),
+        "stats": sample_stats.add("", fields["stats"]),
     }
     return {"posterior": posterior, "sample_stats": sample_stats}, names
 
 
-def to_arviz(draws: Any, stats: dict[str, Array], observables: dict[str, Array]) -> Any:
+def to_arviz(fields: dict[str, Any]) -> Any:
     import xarray
 
     data = xarray.DataTree.from_dict(
         {
             name: xarray.Dataset(group.variables, group.coordinates(), ATTRIBUTES)
-            for name, group in grouped(draws, stats, observables)[0].items()
+            for name, group in grouped(fields)[0].items()
         }
     )
     if importlib.util.find_spec("arviz") is None:

@@ -25,20 +25,21 @@ VERSION = 2
 _GROUPS = {
     "draws": "posterior",
     "observables": "posterior",
+    "identified": "posterior",
     "stats": "sample_stats",
     "last": "last",
 }
+_EVIDENCE = ("log_evidence", "log_evidence_error")
 
 
 def write(path: object, fields: dict[str, Any]) -> None:
     destination = writable_path(path, "the path")
-    groups, manifest = grouped(fields["draws"], fields["stats"], fields["observables"])
+    groups, manifest = grouped(fields)
     groups["last"] = Group("chain")
     manifest |= {
         "last": groups["last"].add("", fields["last"]),
         "space": describe(fields["space"]),
-        "warnings": fields["warnings"],
-        "notes": fields["notes"],
+        **{key: fields[key] for key in ("warnings", "notes", *_EVIDENCE)},
     }
     try:
         with atomically(destination) as temporary, _hdf5.Sink(temporary) as sink:
@@ -146,7 +147,7 @@ def _read_file(source: Path, file: BinaryIO) -> dict[str, Any]:
         crc = zlib.crc32(text.encode())
         if version > 1 and crc != _attribute(root, "geomech_checksum"):
             raise ValueError("the manifest's checksum does not match")
-        manifest = json.loads(text)
+        manifest = {"identified": {}} | json.loads(text)
         checksums = manifest["checksums"] if version > 1 else None
         _hdf5.check_chunks(root, file, has_crcs=version > 1)
 
@@ -159,6 +160,7 @@ def _read_file(source: Path, file: BinaryIO) -> dict[str, Any]:
     fields["space"] = rebuild(manifest["space"])
     if version == 1 and (fault := next(_faults_1(manifest, fields), None)):
         raise ValueError(fault)
+    fields |= {key: manifest.get(key) for key in _EVIDENCE}
     return fields | {key: tuple(manifest[key]) for key in ("warnings", "notes")}
 
 

@@ -1,7 +1,7 @@
 """What a run returns."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -45,6 +45,23 @@ class Result(Generic[D_co]):
 
     notes: tuple[str, ...] = ()
     """Remarks that are no cause for doubt, such as the cost of finite differences."""
+
+    identified: dict[str, Array] = field(default_factory=dict)
+    """Arrays ``(chains, draws, ...)`` of the run's ``identified`` function, by key.
+
+    A lone array has the key ``"identified"``. The warnings and the summary judge these
+    in place of the point.
+    """
+
+    log_evidence: float | None = None
+    """From :func:`anneal`, the log of the integral of ``exp(target)``.
+
+    That is against the uniform probability on compact factors, and the stated
+    ``reference`` on the others. :func:`sample` leaves it ``None``.
+    """
+
+    log_evidence_error: float | None = None
+    """Its standard error."""
 
     def __repr__(self) -> str:
         count = len(self.warnings)
@@ -91,7 +108,7 @@ class Result(Generic[D_co]):
         ``xarray.DataTree``. The ``posterior`` group holds the point, as ``q`` or by
         factor name, and the observables. A complex array gains a last axis ``part``.
         """
-        return _arviz.to_arviz(self.draws, self.stats, self.observables)
+        return _arviz.to_arviz(vars(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that :func:`load` and ArviZ both open.
@@ -102,12 +119,23 @@ class Result(Generic[D_co]):
         _netcdf.write(path, vars(self))
 
     def _variables(self) -> list[Variable]:
-        lp = self.stats["lp"]
-        return list(variables(self.space, self.draws, lp, self.observables))
+        return variables(
+            self.space,
+            self.draws,
+            self.stats["lp"],
+            self.observables,
+            self.identified,
+            particles=self.log_evidence is not None,
+        )
 
     def _title(self) -> str:
         chains, draws = self.stats["lp"].shape
         where = "" if self.space is None else f" on {self.space!r}"
+        if self.log_evidence is not None:
+            return (
+                f"{chains} population{'s' * (chains > 1)} of {draws} draws{where}, "
+                f"log evidence {self.log_evidence:.3f} +- {self.log_evidence_error:.3f}"
+            )
         return (
             f"{chains} chain{'s' * (chains > 1)} of {draws} draws{where}, "
             f"acceptance {self.stats['acceptance_rate'].mean():.2f}, "

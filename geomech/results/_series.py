@@ -1,9 +1,9 @@
 """The scalar series of a run, and a quick search for those that mix worst."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,9 @@ class Variable:
     moves: int = 0
     """For an observable, how many different points the run has visited."""
 
+    particles: bool = False
+    """Whether each chain is a population, whose draws are in no order."""
+
     def label(self, entry: int) -> str:
         index = np.unravel_index(entry, self.shape)
         return f"{self.name}[{','.join(map(str, index))}]" if index else self.name
@@ -47,6 +50,22 @@ class Variable:
             values = values if self.shape else values[..., None]
             parts.append(values[:, :, *index])
         return np.concatenate(parts).astype(float, copy=False)
+
+    def estimates(self, entries: Array) -> Array:
+        """Rows of the mean, deviation, MCSE, bulk and tail ESS, and R-hat."""
+        series = self.series(entries)
+        with np.errstate(all="ignore"):
+            mean, sd = series.mean(axis=(0, 1)), series.std(axis=(0, 1))
+            if self.particles:
+                bulk = _population_ess(series)
+                ends = np.quantile(series, [0.05, 0.95], axis=(0, 1))
+                tail = np.fmin(*(_population_ess(series <= end) for end in ends))
+                mcse = sd / np.sqrt(bulk)
+            else:
+                mcse = statistic("mcse", series, method="mean")
+                bulk = statistic("ess", series, method="bulk")
+                tail = statistic("ess", series, method="tail", prob=(0.05, 0.95))
+        return np.array([mean, sd, mcse, bulk, tail, statistic("rhat", series)])
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -111,8 +130,14 @@ class Variable:
 
 
 def variables(
-    space: Space[Any] | None, draws: Any, lp: Array, observables: dict[str, Array]
-) -> Iterator[Variable]:
+    space: Space[Any] | None,
+    draws: Any,
+    lp: Array,
+    observables: dict[str, Array],
+    identified: dict[str, Array],
+    *,
+    particles: bool = False,
+) -> list[Variable]:
     """What is meaningful about a run: features of the point, observables and lp."""
 
     def features(index: Any) -> dict[str, Array]:
@@ -125,19 +150,30 @@ def variables(
             for part, values in real_parts(leaf).items()
         }
 
-    def feature(key: str) -> Variable:
-        name = key if isinstance(draws, dict) else tree.join_names(POINT_NAME, key)
-        return Variable(name, lambda index: features(index)[key], *lp.shape)
+    def add(name: str, read: Callable[[Any], Array], moves: int = 0) -> None:
+        found.append(Variable(name, read, chains, length, moves, particles))
 
-    if draws is not None:
-        yield from map(feature, features(np.s_[:1, :1]))
+    found: list[Variable] = []
     chains, length = lp.shape
+    for key in features(np.s_[:1, :1]) if draws is not None and not identified else ():
+        name = key if isinstance(draws, dict) else tree.join_names(POINT_NAME, key)
+        add(name, partial(lambda key, index: features(index)[key], key))
     moves = chains + np.count_nonzero(np.diff(lp)) if np.ptp(lp) else lp.size
-    for name, recorded in observables.items():
-        for part, values in real_parts(recorded).items():
-            label = tree.join_names(name, part)
-            yield Variable(label, values.__getitem__, chains, length, int(moves))
-    yield Variable("lp", lp.__getitem__, *lp.shape)
+    for records, count in ((identified, 0), (observables, int(moves))):
+        for name, recorded in records.items():
+            for part, values in real_parts(recorded).items():
+                add(tree.join_names(name, part), values.__getitem__, count)
+    add("lp", lp.__getitem__)
+    return found
+
+
+def _population_ess(series: Array) -> Array:
+    """From the scatter of independent populations' means; at most all the draws."""
+    populations, size, entries = series.shape
+    if populations < 2:
+        return np.full(entries, np.nan)
+    between = series.mean(axis=1).var(axis=0, ddof=1)
+    return np.asarray(populations * np.minimum(series.var(axis=(0, 1)) / between, size))
 
 
 def constant_observables(variables: list[Variable]) -> list[str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geomech._core.arrays import Array
-from geomech.results._series import Variable, constant_observables, statistic
+from geomech.results._series import Variable, constant_observables
 
 _COLUMNS = ("mean", "sd", "mcse", "ess_bulk", "ess_tail", "r_hat")
 
@@ -97,23 +97,9 @@ def summarise(
     for variable, chosen in zip(variables, map(np.sort, entries), strict=True):
         if len(chosen):
             names += [variable.label(entry) for entry in chosen]
-            table.append(_columns(variable.series(chosen)))
+            table.append(variable.estimates(chosen))
     columns = dict(zip(_COLUMNS, np.concatenate(table, axis=1), strict=True))
     return Summary(names=tuple(names), title=title, notes=notes, **columns)
-
-
-def _columns(series: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.array(
-            [
-                series.mean(axis=(0, 1)),
-                series.std(axis=(0, 1)),
-                statistic("mcse", series, method="mean"),
-                statistic("ess", series, method="bulk"),
-                statistic("ess", series, method="tail", prob=(0.05, 0.95)),
-                statistic("rhat", series),
-            ]
-        )
 
 
 def _to_precision(mean: float, sd: float, mcse: float) -> tuple[str, ...]:

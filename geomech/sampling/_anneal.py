@@ -1,0 +1,2 @@
+def anneal() -> None:
+    raise NotImplementedError

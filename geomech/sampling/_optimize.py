@@ -1,0 +1,6 @@
+class Mode:
+    pass
+
+
+def optimize() -> Mode:
+    raise NotImplementedError
