@@ -34,6 +34,8 @@ class ChooseDrift(Stage):
     lengths: ChooseLength
     gradients: int
     """What Newton's method may spend."""
+    spares_wide: bool = True
+    """Whether to save the cost of a challenge on factors over which chains roam."""
 
     def __call__(
         self, problem: Problem, state: Progress, rng: np.random.Generator
@@ -47,7 +49,10 @@ class ChooseDrift(Stage):
             challengers = _with_no_centre(problem, problem.given)
             return self._winner(problem, state, survey, challengers, rng)
         home = problem.home
-        narrow = [home.is_free and not _is_wide(f, state) for f in home.factors]
+        narrow = [
+            home.is_free and not (self.spares_wide and _is_wide(f, state))
+            for f in home.factors
+        ]
         pairs = list(
             zip(narrow, (factor.given for factor in home.factors), strict=True)
         )
@@ -86,22 +91,22 @@ class ChooseDrift(Stage):
             ]
             best = int(np.argmin([costs[0] / _MARGIN, *costs[1:]]))
             winner = with_length(states[best], lengths[best])
-            if costs[-1] < _good_cost(problem.dim):
+            if costs[-1] < good_cost(problem.dim):
                 break
         # A pool that a hopeless drift has gathered is too narrow to show what a later
         # challenger loses far from the centre. So that one must win again.
-        hopeless = costs[0] > _HOPELESS * _good_cost(problem.dim)
+        hopeless = costs[0] > _HOPELESS * good_cost(problem.dim)
         return replace(winner, contested=not hopeless or best <= _LAPLACE)
 
 
 def _is_good_enough(problem: Problem, state: Progress, length: Length) -> bool:
     """Whether to leave the drift unchallenged."""
     if state.contested:
-        return length.cost < _HOPELESS * _good_cost(problem.dim)
+        return length.cost < _HOPELESS * good_cost(problem.dim)
     # Chains that are still tied in a knot can look well served, until they are not.
     system = problem.system(state.preconditioner)
     placed = not is_falling(problem, system, state.chains).all()
-    return placed and length.cost < _EARLY * _good_cost(problem.dim)
+    return placed and length.cost < _EARLY * good_cost(problem.dim)
 
 
 def _challengers(
@@ -141,7 +146,7 @@ def _with_no_centre(
         yield Preconditioner(centres, chosen.mass)
 
 
-def _good_cost(dim: int) -> float:
+def good_cost(dim: int) -> float:
     """About twice the gradients that an effective draw takes on a standard normal."""
     return float(7 * max(dim / 30, 1) ** 0.25)
 

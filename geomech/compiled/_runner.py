@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from geomech.adaptation._state import Preconditioner, Problem, Progress
 from geomech.compiled._obstacles import is_too_sparse, obstacles
 from geomech.densities._autodiff import JaxPotential
 from geomech.densities._target import users_potential
+from geomech.densities._tempered import Base
 from geomech.transitions._kernel import Chains, Dynamics
 
 BLOCK = 128
@@ -37,24 +38,36 @@ class Stretch:
     """After each iteration's steering."""
 
 
+def all_obstacles(problem: Problem, base: Base | None) -> Iterator[str]:
+    yield from obstacles(problem)
+    for law in base.laws if base else ():
+        if not law.family.is_traceable:
+            yield f"the base {law.family.name} has no compiled density"
+
+
 class Runner:
     """Compiles once for each choice of drifts, whatever the tuning."""
 
-    def __init__(self, problem: Problem, potential: JaxPotential) -> None:
-        self._problem, self._potential = problem, potential
+    def __init__(
+        self, problem: Problem, potential: JaxPotential, base: Base | None
+    ) -> None:
+        self._problem, self._potential, self._base = problem, potential, base
         self._programs: dict[Any, Callable[..., Any]] = {}
         self._lock = threading.Lock()
         self._arrays: tuple[Preconditioner, Any] | None = None
         self._pace = _SECONDS / 8  # seconds for an iteration, as last seen
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Runner, (self._problem, self._potential)
+        return Runner, (self._problem, self._potential, self._base)
 
     @classmethod
-    def of(cls, problem: Problem) -> "Runner | None":
+    def of(cls, problem: Problem, base: Base | None = None) -> "Runner | None":
+        """With a base, the density is tempered between that and the target."""
         potential = users_potential(problem.target)
-        if isinstance(potential, JaxPotential) and not any(obstacles(problem)):
-            return cls(problem, potential)
+        if isinstance(potential, JaxPotential) and not any(
+            all_obstacles(problem, base)
+        ):
+            return cls(problem, potential, base)
         return None
 
     def serves(self, state: Progress) -> bool:
@@ -67,12 +80,13 @@ class Runner:
         most: int,
         rng: np.random.Generator,
         *,
-        in_warm_up: bool,
+        in_warm_up: bool = False,
+        temperature: float = 1.0,
     ) -> Stretch:
         """Up to ``most`` iterations; where it ends has no effect on the draws."""
         import jax
 
-        from geomech.compiled._program import NUMBERS
+        from geomech.compiled._program import NUMBERS, lanes
         from geomech.compiled._transition import DRAWS
 
         problem, motion, chains = self._problem, dynamics.motion, state.chains
@@ -81,13 +95,15 @@ class Runner:
         count = min(most, room, max(int(_SECONDS / self._pace), 1))
         noise = np.zeros((room, 1 + len(chains) * (motion.size + DRAWS)))
         rng.standard_normal(out=noise[:count])
+        packs = -(-len(chains) // (abreast := lanes(len(chains))))
         given = asdict(state.tuning) | {
             "turns": state.window.turns,
             "error": state.window.error,
             "largest": dynamics.largest_step,
             "count": count,
             "low": 0,
-            "high": len(chains),
+            "high": packs,
+            "temperature": temperature,
             "steers": in_warm_up and problem.kernel.step_size is None,
             "opposes": problem.overrelaxes and not in_warm_up,
         }
@@ -97,8 +113,8 @@ class Runner:
         program = self._program(dynamics, arguments)
         # Steering joins the chains at every iteration. After that they are apart.
         shared = not given["steers"] and count * self._pace > _WORTH_A_THREAD
-        groups = min(thread_count(), len(chains)) if shared else 1
-        edges, outputs = np.arange(groups + 1) * len(chains) // groups, {}
+        groups = min(thread_count(), packs) if shared else 1
+        edges, outputs = np.arange(groups + 1) * packs // groups, {}
 
         def work(group: int) -> None:
             own = np.r_[edges[group : group + 2], numbers[2:]]
@@ -110,7 +126,7 @@ class Runner:
         begun = time.perf_counter()
         for_each(work, groups)
         self._pace = (time.perf_counter() - begun) / count
-        spans = list(map(slice, edges[:-1], edges[1:]))
+        spans = list(map(slice, abreast * edges[:-1], abreast * edges[1:]))
         states = np.vstack([outputs[g][0][span] for g, span in enumerate(spans)])
         records = np.hstack(
             [outputs[g][1][:count, span] for g, span in enumerate(spans)]
@@ -153,7 +169,9 @@ class Runner:
         key = structure, *(leaf.shape for leaf in leaves)
         with self._lock:
             if key not in self._programs:
-                program = build(self._problem, dynamics.motion, self._potential.of_one)
+                program = build(
+                    self._problem, dynamics.motion, self._potential.of_one, self._base
+                )
                 self._programs[key] = compiled(program, *arguments)
             return self._programs[key]
 

@@ -8,7 +8,13 @@ import scipy.special
 
 from geomech._core import tree
 from geomech._core.arrays import Array
-from geomech.results._series import Variable, constant_observables, statistic
+from geomech.results._series import (
+    POINT_NAME,
+    Variable,
+    constant_observables,
+    statistic,
+)
+from geomech.results._symmetry import symmetry
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -121,10 +127,14 @@ def _mixing(variables: list[Variable], compact: bool) -> Iterator[str]:
     labels = [variable.label(entry) for variable, entry in candidates]
     improper = "" if compact else " If they drift without end, the target is improper."
     if not excess[worst := excess.argmax()] < 0:
+        figure = f"R-hat is {r_hat[worst]:.3f} for {labels[worst]}"
+        if explanation := _only_symmetry(variables):
+            yield f"{figure}, but {explanation}"
+            return
         yield (
-            f"R-hat is {r_hat[worst]:.3f} for {labels[worst]}: the chains have not "
-            "converged, or sit in different modes. Lengthen warmup and draws, or "
-            f"start in the mode that matters.{improper}"
+            f"{figure}: the chains have not converged, or sit in different modes. "
+            "Lengthen warmup and draws, start in the mode that matters, or weigh the "
+            f"modes with geomech.anneal.{improper}"
         )
     elif draws >= 32 and chains > 2:
         yield from _outliers(variables)
@@ -135,6 +145,33 @@ def _mixing(variables: list[Variable], compact: bool) -> Iterator[str]:
             f"{labels[ess.argmin()]}, where reliable estimates need {MIN_ESS}. Take "
             "more draws or chains."
         )
+
+
+def _only_symmetry(variables: list[Variable]) -> str | None:
+    """The cause and the remedy, if signs or an order explain every disagreement."""
+    entries = sum(len(variable.worst_first) for variable in variables)
+
+    def agrees(variable: Variable) -> bool:
+        candidates = [(variable, entry) for entry in variable.worst_first[:3]]
+        return not candidates or bool(_examine(candidates, 1, entries)[1].max() < 0)
+
+    *others, lp = variables
+    found = []
+    for variable in others if lp.chains > 1 and agrees(lp) else ():
+        if not agrees(variable):
+            if (each := symmetry(variable, agrees)) is None:
+                return None
+            found.append(each)
+    if not found:
+        return None
+    name = found[0].variable.name
+    array = "q" if name.startswith(POINT_NAME) and len(others) == 1 else f"q[{name!r}]"
+    return (
+        f"the chains differ only by {', and '.join(map(str, found))}, and agree "
+        "otherwise. If the model cannot tell those apart, the draws are sound, though "
+        "their mean is not. Pass a function of what it can tell, as in "
+        f"identified=lambda q: {found[0].invariant(array)}, and that is judged instead."
+    )
 
 
 def _examine(

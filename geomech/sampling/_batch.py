@@ -11,7 +11,8 @@ from geomech._core import tree
 from geomech._core.arrays import Array
 from geomech._core.space import ArraySpec
 from geomech._kernels import transitions as rows
-from geomech.adaptation._state import Preconditioner, Progress
+from geomech.adaptation._state import Preconditioner, Problem, Progress
+from geomech.adaptation._tempering import Tempering
 from geomech.adaptation._warmup import Warmup
 from geomech.compiled._runner import BLOCK, Runner, Stretch
 from geomech.densities._functions import Function
@@ -21,8 +22,8 @@ from geomech.transitions._kernel import Chains, Dynamics, Kernel, Tuning
 Records = dict[str, Array]
 """What is recorded, with axes (draws, chains, ...).
 
-The keys are ``"stats"``, ``"draws"`` plus a factor's path, and ``"observables"`` plus
-a name, joined by dots.
+The keys are ``"stats"``, ``"draws"`` plus a factor's path, and ``"observables"`` or
+``"identified"`` plus a name, joined by dots.
 """
 
 _RESTORE_EVERY = 500  # steps, or at the end of a trajectory that is longer
@@ -38,6 +39,13 @@ class Snapshot:
     progress: Progress
     unrestored: float = 0.0  # steps since rounding error was last removed
     skipped: Array | None = None  # the summed statistics of thinned-out transitions
+    tempering: Tempering | None = None  # these two are a population's
+    log_ratios: Array | None = None
+
+    def generator(self) -> np.random.Generator:
+        bits = np.random.PCG64(0)
+        bits.state = self.rng  # type: ignore[assignment]
+        return np.random.Generator(bits)
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,14 @@ class Plan:
     recorded: dict[str, ArraySpec]
     """The keys of ``Records``, with the shape and type for one draw of one chain."""
     runner: Runner | None
+
+    def batch(self, snapshot: Snapshot) -> "Batch":
+        return Batch(self, snapshot)
+
+    def stage(self, snapshots: list[Snapshot]) -> tuple[str, float | None]:
+        """What is going on, and the share of it done if iterations do not tell."""
+        done = sum(snapshot.iteration for snapshot in snapshots) // len(snapshots)
+        return "warm-up" if done < self.warmup else "sampling", None
 
     def draws_by(self, iteration: int) -> int:
         """The draws recorded once so many iterations are done."""
@@ -77,6 +93,19 @@ class Plan:
         return Snapshot(0, np.random.PCG64(seed).state, progress)
 
 
+def transition(
+    problem: Problem, dynamics: Dynamics, state: Progress, rng: np.random.Generator
+) -> tuple[Progress, Array]:
+    """One that learns nothing, with its statistics."""
+    chains, stats = problem.kernel._transition(
+        dynamics, state.chains, state.tuning, rng
+    )
+    if problem.overrelaxes:
+        kinetic = stats[rows.ENERGY] - chains.potential
+        chains = Chains(chains.position, chains.potential, chains.force, kinetic)
+    return Progress(chains, state.tuning, state.preconditioner), stats
+
+
 class Batch:
     """Advances a snapshot. Whatever interrupts it, ``snapshot`` stays whole."""
 
@@ -96,9 +125,7 @@ class Batch:
         Draw number ``first`` goes to row zero of ``out``.
         """
         plan, deadline = self.plan, time.monotonic() + seconds
-        bits = np.random.PCG64(0)
-        bits.state = self.snapshot.rng  # type: ignore[assignment]
-        rng = np.random.Generator(bits)
+        rng = self.snapshot.generator()
         with np.errstate(all="ignore"):
             while (old := self.snapshot).iteration < until:
                 state = plan.tuner.prepare(old.progress, old.iteration, rng)
@@ -123,15 +150,7 @@ class Batch:
             state = plan.tuner.step(state, dynamics, old.iteration, rng)
             unrestored = old.unrestored + _RESTORE_EVERY / 8
         else:
-            chains, stats = plan.kernel._transition(
-                dynamics, state.chains, state.tuning, rng
-            )
-            if plan.tuner.problem.overrelaxes:
-                kinetic = stats[rows.ENERGY] - chains.potential
-                chains = Chains(
-                    chains.position, chains.potential, chains.force, kinetic
-                )
-            state = Progress(chains, state.tuning, state.preconditioner)
+            state, stats = transition(plan.tuner.problem, dynamics, state, rng)
             unrestored = old.unrestored + float(stats[rows.STEPS, 0])
             if old.skipped is not None:
                 stats[_ADDED] += old.skipped
@@ -139,7 +158,7 @@ class Batch:
                 skipped = stats[_ADDED]
             else:
                 self._record(
-                    dynamics, chains, stats, out, plan.draws_by(done) - 1 - first
+                    dynamics, state.chains, stats, out, plan.draws_by(done) - 1 - first
                 )
         if unrestored >= _RESTORE_EVERY:
             state, unrestored = self._restored(state), 0.0
@@ -192,8 +211,12 @@ class Batch:
         for key, leaf in tree.named_leaves(point, "draws"):
             if key in out:
                 out[key][row] = leaf
-        for key, function in self.plan.observables.items():
-            out[key][row] = function(point)
+        self._observe(point, out, row)
+
+    def _observe(self, points: Any, out: Records, row: int) -> None:
+        for name, function in self.plan.observables.items():
+            for key, values in tree.named_leaves(function(points), name):
+                out[key][row] = values
 
     def _record_stretch(self, found: Stretch, out: Records, row: int) -> Array | None:
         """Returns the summed statistics of the transitions since the last draw."""
@@ -209,9 +232,8 @@ class Batch:
         for key, leaf in tree.named_leaves(found.positions, "draws"):
             if key in out:
                 out[key][span] = leaf[kept]
-        for key, function in plan.observables.items():
-            for place, at in enumerate(kept, row):
-                out[key][place] = function(tree.take(found.positions, at))
+        for place, at in enumerate(kept if plan.observables else (), row):
+            self._observe(tree.take(found.positions, at), out, place)
         if len(kept) and kept[-1] == len(stats) - 1:
             return None
         return np.asarray(sums[-1] - (sums[kept[-1]] if len(kept) else 0)).T.copy()

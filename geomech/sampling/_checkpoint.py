@@ -22,6 +22,7 @@ from geomech.sampling._database import Database, Replaced
 from geomech.sampling._execution import Run
 from geomech.sampling._stored import from_stored, records_of_format_1, to_stored
 
+_DEFAULTS: dict[str, Any] = {"method": "sample", "mass": None, "identified": {}}
 _REPEAT = "Repeat the original call"
 
 
@@ -100,7 +101,7 @@ class Checkpoint:
     def _read(self, plan: Plan, draws: int) -> Run:
         with self._reading() as reader:
             stored, self._landmarks = reader.settings()
-            self._check_settings(stored := {"mass": None} | stored)
+            self._check_settings(stored := _DEFAULTS | stored)
             saved = [from_stored(*state, plan) for state in reader.states()]
             counts = [len(each.progress.chains.potential) for each in saved]
             if sum(counts) != stored["chains"]:

@@ -10,7 +10,7 @@ import cloudpickle
 
 from geomech._core.errors import GeomechTypeError
 from geomech.densities._precision import double_precision, in_double_precision
-from geomech.sampling._batch import Batch, Plan, Records, Snapshot
+from geomech.sampling._batch import Plan, Records, Snapshot
 
 _LOCAL_SECONDS = 0.1
 _TASK_SECONDS = 1.0
@@ -22,7 +22,7 @@ class Run:
 
     def __init__(self, plan: Plan, snapshots: list[Snapshot], draws: int) -> None:
         self.plan, self.draws = plan, draws
-        self.batches = [Batch(plan, snapshot) for snapshot in snapshots]
+        self.batches = [plan.batch(snapshot) for snapshot in snapshots]
         self.end = plan.warmup + draws * plan.thin
         self.spans, chains = [], 0
         for snapshot in snapshots:
@@ -105,7 +105,7 @@ def _advance(plan: Plan, snapshot: Snapshot, end: int) -> tuple[Snapshot, Record
     first = plan.draws_by(snapshot.iteration)
     each = chains * sum(spec.nbytes for spec in plan.recorded.values())
     count = min(max(_TASK_BYTES // each, 1), plan.draws_by(end) - first)
-    out, batch = plan.allocate(count, chains), Batch(plan, snapshot)
+    out, batch = plan.allocate(count, chains), plan.batch(snapshot)
     batch.advance(plan.warmup + (first + count) * plan.thin, _TASK_SECONDS, out, first)
     count = plan.draws_by(batch.snapshot.iteration) - first
     return batch.snapshot, {key: array[:count] for key, array in out.items()}

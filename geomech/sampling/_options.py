@@ -25,6 +25,7 @@ class RunOptions(TypedDict, total=False):
     rng: Seed
     progress: bool | None
     observables: Mapping[str, Callable[[Any], ArrayLike]] | None
+    identified: Callable[[Any], object] | None
     check_gradient: bool
     checkpoint: str | os.PathLike[str] | None
     checkpoint_interval: float
@@ -46,6 +47,7 @@ class Options:
     rng: Seed = None
     progress: bool | None = None
     observables: object = None
+    identified: object = None
     keep_draws: bool = True
     check_gradient: bool = True
     checkpoint: object = None

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from typing import Any, Literal, Protocol, TypeAlias, Unpack, overload
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict, Unpack, overload
 
 from numpy.typing import ArrayLike
 
@@ -25,18 +25,21 @@ from geomech.transitions._nuts import NUTS
 Target: TypeAlias = Callable[[P], object] | Potential[P]
 
 
-class _Manifold(Protocol):
+class Manifold(Protocol):
     """A geomstats manifold. Were it ``object``, a product would match it too."""
 
     def belongs(self, point: Any, /) -> Any: ...
 
 
-class _Keywords(RunOptions, total=False):
+class TargetOptions(TypedDict, total=False):
     gradient: Callable[[Any], object] | bool | None
     autodiff: Literal["jax", "autograd"] | None
     reference: Reference | None
     kernel: HMC | NUTS | None
     integrator: SymplecticIntegrator | None
+
+
+class _Keywords(RunOptions, TargetOptions, total=False):
     mass: object
 
 
@@ -62,7 +65,7 @@ def sample(
 
 @overload
 def sample(
-    space: _Manifold,
+    space: Manifold,
     target: Target[Array],
     *,
     keep_draws: Literal[True] = True,
@@ -95,6 +98,7 @@ def sample(
     executor: Executor | None = None,
     batch_size: int | None = None,
     mass: object = None,
+    identified: Callable[[Any], object] | None = None,
 ) -> Result[Any]:
     """Draw from a density on a Lie group, a homogeneous space or a product of them.
 
@@ -136,7 +140,7 @@ def sample(
     init : optional
         One point, or one for each chain, which is moved to the nearest point of the
         space. By default chains start at random: uniformly on a compact space, and
-        around the identity otherwise.
+        around the identity otherwise. So do any factors that a dict leaves out.
     rng : int or numpy.random.Generator, optional
         The source of randomness.
     progress : bool, optional
@@ -162,6 +166,10 @@ def sample(
         A precision matrix of size ``space.dim`` to use as it is, in place of the one
         that warm-up learns. On groups its coordinates are ``group.basis`` at ``init``,
         factor after factor and copy after copy; :doc:`/tuning` has the other spaces'.
+    identified : callable, optional
+        A function of the point that gives an array or a dict of them, called as the
+        observables are. The warnings and the summary judge that in place of the point,
+        so give what a symmetry of the model leaves unchanged, such as ``U @ U.T``.
 
     Returns
     -------
@@ -179,8 +187,9 @@ def sample(
     -----
     SamplingWarning
         For divergences, a high R-hat, a low effective sample size or a stuck chain;
-        and before warm-up, for a ``reference`` that no factor takes or a density that
-        holds JAX arrays of single precision.
+        for a mode that no chain is in, which is looked for on the compact factors that
+        have no ``init``; and before warm-up, for a ``reference`` that no factor takes
+        or a density that holds JAX arrays of single precision.
 
     Examples
     --------
@@ -199,6 +208,7 @@ def sample(
         thin=thin,
         init=init,
         mass=mass,
+        identified=identified,
         rng=rng,
         progress=progress,
         observables=observables,

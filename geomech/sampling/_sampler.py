@@ -1,7 +1,7 @@
 """The sampler as an object."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Generic, Literal, Unpack, overload
@@ -15,7 +15,6 @@ from geomech.results._result import Interrupted, Result
 from geomech.sampling._checkpoint import Checkpoint
 from geomech.sampling._execution import Run
 from geomech.sampling._options import Options, RunOptions
-from geomech.sampling._outcome import result_of
 from geomech.sampling._progress import ProgressBar
 from geomech.sampling._setup import Setup
 from geomech.transitions._hmc import HMC
@@ -79,26 +78,32 @@ class Sampler(Generic[P]):
         return self._run(Options.checked(keep_draws=keep_draws, **options))
 
     def _run(self, options: Options) -> Result[Any]:
-        with _claimed(options.checkpoint) as path:
-            setup = Setup(self.hamiltonian, self.kernel, self.integrator, options)
-            early, notes = setup.warnings, setup.notes
-            _warn(early)
-            run, checkpoint = setup.begin(path)
-            del setup  # with its copy of the starts
-            try:
-                _finish(run, checkpoint, options, notes)
-                result = result_of(run, run.draws, early, notes)
-            except BaseException as error:
-                if checkpoint is not None and not isinstance(error, FileError):
-                    with suppress(FileError):
-                        checkpoint.write(run)
-                if not isinstance(error, KeyboardInterrupt):
-                    raise
-                count = run.plan.draws_by(min(run.iterations))
-                partial = result_of(run, count, early, notes) if count else None
-                raise Interrupted(partial) from None
-        _warn(result.warnings[len(early) :])
-        return result
+        parts = self.hamiltonian, self.kernel, self.integrator
+        return complete(lambda: Setup(*parts, options), options, stacklevel=5)
+
+
+def complete(
+    set_up: Callable[[], Setup], options: Options, stacklevel: int = 4
+) -> Result[Any]:
+    """Check a call, and run it to its end from wherever its checkpoint left off."""
+    with _claimed(options.checkpoint) as path:
+        setup = set_up()
+        _warn(setup.warnings, stacklevel)
+        run, checkpoint = setup.begin(path)
+        outcome = setup.outcome()
+        del setup  # with its copy of the starts
+        try:
+            _finish(run, checkpoint, options, outcome.notes)
+            result = outcome.result(run)
+        except BaseException as error:
+            if checkpoint is not None and not isinstance(error, FileError):
+                with suppress(FileError):
+                    checkpoint.write(run)
+            if not isinstance(error, KeyboardInterrupt):
+                raise
+            raise Interrupted(outcome.partial(run)) from None
+    _warn(result.warnings[len(outcome.warnings) :], stacklevel)
+    return result
 
 
 @contextmanager
@@ -112,21 +117,26 @@ def _claimed(checkpoint: object) -> Iterator[Path | None]:
             yield path
 
 
-def _warn(texts: tuple[str, ...]) -> None:
+def _warn(texts: tuple[str, ...], stacklevel: int) -> None:
     for text in texts:
-        warnings.warn(text, SamplingWarning, stacklevel=4)
+        warnings.warn(text, SamplingWarning, stacklevel=stacklevel)
 
 
 def _finish(
     run: Run, checkpoint: Checkpoint | None, options: Options, notes: tuple[str, ...]
 ) -> None:
-    bar = ProgressBar(options.progress, min(run.iterations), run.end, notes)
+    def stage() -> tuple[str, int, int]:
+        name, share = run.plan.stage([batch.snapshot for batch in run.batches])
+        if share is None:
+            return name, sum(run.iterations) // len(run.batches), run.end
+        return name, int(100 * share), 100
+
+    bar = ProgressBar(options.progress, *stage()[1:], notes)
 
     def report() -> None:
         if checkpoint is not None:
             checkpoint.write_if_due(run)
-        done = sum(run.iterations) // len(run.batches)
-        bar.show("warm-up" if done < options.warmup else "sampling", done)
+        bar.show(*stage()[:2])
 
     with closing(bar):
         report()

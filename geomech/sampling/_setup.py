@@ -21,8 +21,10 @@ from geomech.sampling._checkpoint import Checkpoint
 from geomech.sampling._execution import Run
 from geomech.sampling._given_mass import given_mass, mass_fingerprint
 from geomech.sampling._limits import require_room
+from geomech.sampling._observables import checked_observables
 from geomech.sampling._options import Options
-from geomech.sampling._starts import given_points
+from geomech.sampling._outcome import Outcome
+from geomech.sampling._starts import given_points, left_out
 from geomech.transitions._kernel import Kernel
 from geomech.transitions._system import first_motion
 
@@ -65,30 +67,41 @@ class Setup:
                 run = checkpoint.resume(plan, options.draws, self._starts)
             return run or self._fresh(plan), checkpoint
 
+    def outcome(self) -> Outcome:
+        unknown = left_out(self._hamiltonian.geometry.space._spec, self._options.init)
+        return Outcome(self.warnings, self.notes, unknown)
+
     def _seed(self, stream: int) -> np.random.SeedSequence:
         """Stream zero is for the starts, and each batch has one of the others."""
         return np.random.SeedSequence(self._entropy, spawn_key=(stream,))
+
+    def _draw_starts(self, rng: np.random.Generator) -> Any:
+        space, options = self._hamiltonian.geometry.space, self._options
+        if options.init is None:
+            return space.random_start((options.chains,), rng)
+        return given_points(space, options.init, options.chains, rng)
+
+    def _starts_of(self, chains: slice) -> Any:
+        return tree.take(self._starts, chains)
 
     def _check(self) -> None:
         hamiltonian, options = self._hamiltonian, self._options
         geometry, rng = hamiltonian.geometry, np.random.default_rng(self._seed(0))
         given = options.init is not None
-        if given:
-            points = given_points(geometry.space, options.init, options.chains)
-        else:
-            points = geometry.space.random_start((options.chains,), rng)
-        q = geometry.lift(points)
-        del points
+
+        def fresh() -> Any:
+            return geometry.lift(self._draw_starts(rng))
+
+        q = fresh()
         self._given = Preconditioner()
         if options.mass is not None:
             home = first_motion(hamiltonian)
             self._given = given_mass(options.mass, home, q if given else None)
+        is_random = bool(left_out(geometry.space._spec, options.init))
         self._starts = q = _preparation.checked_starts(
-            hamiltonian, q, rng, given=given, check_gradient=options.check_gradient
+            hamiltonian, q, rng, fresh if is_random else None, options.check_gradient
         )
-        self._observables, self._specs = _preparation.checked_observables(
-            options.observables, hamiltonian, q, options.vectorized
-        )
+        self._observables, self._specs = checked_observables(options, geometry, q)
         self.warnings = (
             *_preparation.early_warnings(hamiltonian),
             *_preparation.reversibility_warnings(
@@ -114,7 +127,7 @@ class Setup:
         options, size = self._options, self._options.batch_size
         snapshots = [
             plan.begin(
-                tree.take(self._starts, slice(first, first + size)),
+                self._starts_of(slice(first, first + size)),
                 self._seed(stream),
             )
             for stream, first in enumerate(range(0, options.chains, size), 1)
@@ -125,18 +138,21 @@ class Setup:
         """What a checkpoint must share with the call that continues it."""
         geometry, options, start = self._hamiltonian.geometry, self._options, None
         if options.init is not None:
-            points = given_points(geometry.space, options.init, options.chains)
+            points = self._draw_starts(np.random.default_rng(0))
             start = [fingerprint(leaf.round(6)) for leaf in tree.leaves(points)]
         counts = ("chains", "batch_size", "warmup", "thin", "keep_draws")
         is_seed = not isinstance(options.rng, np.random.Generator | None)
+        shapes: dict[str, Any] = {"observables": {}, "identified": {}}
+        for key, spec in self._specs.items():
+            kind, _, name = key.partition(".")
+            shapes[kind][name] = spec.shape
         return {
+            "method": "sample",
             "space": repr(geometry),
             "kernel": repr(self._kernel),
             "integrator": repr(self._integrator),
             **{name: getattr(options, name) for name in counts},
-            "observables": {
-                key.partition(".")[2]: spec.shape for key, spec in self._specs.items()
-            },
+            **shapes,
             "init": start,
             "mass": self._given.mass and mass_fingerprint(self._given.mass),
             "rng": as_count(options.rng, "rng", 0) if is_seed else None,

@@ -15,6 +15,7 @@ from geomech._core.arrays import Array
 from geomech._kernels import transitions as rows
 from geomech.adaptation._averaged import Averaged
 from geomech.adaptation._state import Preconditioner, Progress, Window
+from geomech.adaptation._tempering import Tempering
 from geomech.adaptation._warmup import SCHEME
 from geomech.sampling._batch import Plan, Snapshot
 from geomech.transitions._kernel import Chains, Tuning
@@ -33,9 +34,12 @@ def to_stored(snapshot: Snapshot, plan: Plan) -> Stored:
     }
     arrays = _members(progress.chains) | {
         "skipped": snapshot.skipped,
+        "log_ratios": snapshot.log_ratios,
         "centre": {str(i): centre for i, centre in enumerate(chosen.centres or ())},
         "mass": chosen.mass and chosen.mass.arrays(),
     }
+    if snapshot.tempering is not None:
+        values["tempering"] = asdict(snapshot.tempering)
     if snapshot.iteration < plan.warmup:
         window = _members(progress.window)
         past, potentials = window.pop("past"), window.pop("potentials")
@@ -93,7 +97,11 @@ def from_stored(
             contested=own["contested"],
         )
     unrestored, skipped = values["unrestored"], arrays.get("skipped")
-    return Snapshot(iteration, values["rng"], progress, unrestored, skipped)
+    snapshot = Snapshot(iteration, values["rng"], progress, unrestored, skipped)
+    if (found := values.get("tempering")) is None:
+        return snapshot
+    tempering = Tempering(**found | {"scales": tuple(found["scales"])})
+    return replace(snapshot, tempering=tempering, log_ratios=arrays.get("log_ratios"))
 
 
 def records_of_format_1(key: str, stretch: Array, plan: Plan) -> Array:
