@@ -72,6 +72,9 @@ class Law:
         """Points, and which of them are on the space; the rest are only stand-ins."""
         space, size = self.factor.space, (count, *self.factor.copies)
         spare = space.random_start(size, rng)
+        if isinstance(space, SE):
+            turns = space._linear.random_uniform(size, rng=rng)
+            spare[..., : turns.shape[-1], : turns.shape[-1]] = turns
         points, index = spare.copy(), self._slot.index
         points[index] = self.family.draw(points[index].shape, rng)
         if isinstance(space, Hyperbolic):

@@ -19,6 +19,7 @@ from geomech.results._result import Result
 from geomech.sampling._batch import Plan
 from geomech.sampling._execution import Run
 from geomech.sampling._options import Options
+from geomech.sampling._other_modes import times
 from geomech.sampling._outcome import Outcome, plain_result
 from geomech.sampling._population import MOST_TEMPERATURES, Annealing
 from geomech.sampling._setup import Setup
@@ -61,7 +62,7 @@ class AnnealingSetup(Setup):
             self.notes += ("warmup has no effect on anneal, which tunes as it goes.",)
 
     def outcome(self) -> Outcome:
-        return PopulationsOutcome(self.warnings, self.notes)
+        return PopulationsOutcome(**vars(super().outcome()))
 
     def _draw_starts(self, rng: np.random.Generator) -> Any:
         """Only for the checks, as each population makes its own."""
@@ -110,6 +111,12 @@ class PopulationsOutcome(Outcome):
             result = replace(result, last=last)
         with np.errstate(all="ignore"):
             found = *_faults(ends), *disagreements(result._variables(), logs, variances)
+        if (ratio := self._missed(run, result, 0)) is not None:
+            found += (
+                f"There is another mode, which no particle is in, with {times(ratio)} "
+                "the mass of one that they found, so the evidence is too low. Its "
+                "basin is tiny: take many more draws, or a base that has more mass there.",
+            )
         return replace(result, warnings=(*self.warnings, *found))
 
 

@@ -5,7 +5,6 @@ draws. Where one ends far from every draw, Laplace's method weighs it against th
 that the chains found.
 """
 
-from collections.abc import Iterator
 from collections.abc import Set as AbstractSet
 from typing import Any
 
@@ -16,6 +15,7 @@ from geomech._core import tree
 from geomech._core.arrays import Array
 from geomech._kernels.threads import eigh
 from geomech.adaptation._descent import descend
+from geomech.adaptation._differences import batches
 from geomech.adaptation._state import Preconditioner
 from geomech.densities._target import is_isotropic
 from geomech.drifts._motion import Motion
@@ -29,64 +29,59 @@ _ROUNDS = 16  # gradients in one descent
 _OWN = 4  # descents from the chains' draws
 _MOST_STARTS = 256
 _MOST_BYTES = 2**23  # of all the starts, or of all the draws that they are held to
-_SCREENED = 4  # uniform points that are tried for each start
+_SCREENED = 16  # uniform points that are tried for each start
 _COMPARABLE = 0.05  # of the mass of the chains' mode
 _FAR = 2.5  # times a mode's root mean square radius
 _STEP = 1e-5
 
 
 def missed_mode(
-    run: Run, result: Result[Any], unknown: AbstractSet[tuple[str, ...]]
-) -> Iterator[str]:
-    """``unknown`` are the factors for which the user gave no start."""
-    problem, lp = run.plan.tuner.problem, result.stats["lp"]
-    home, rng = problem.home, np.random.default_rng(0)
+    run: Run, result: Result[Any], unknown: AbstractSet[tuple[str, ...]], spent: int
+) -> float | None:
+    """The log of such a mode's mass over that of the best one found, if there is any.
+
+    ``unknown`` are the factors that had no start, and ``spent`` the run's gradients.
+    """
+    problem, rng = run.plan.tuner.problem, np.random.default_rng(0)
+    home, budget = problem.home, _SHARE * spent
     searched = [f for f in home.factors if f.space.is_compact and f.path in unknown]
-    # Each chain's warm-up took at least one step an iteration.
-    warm_up = len(lp) * run.plan.warmup * problem.integrator.cost
-    budget = _SHARE * (int(result.stats["n_gradients"].sum()) + warm_up)
-    count = int(0.7 * budget / (_ROUNDS + _SCREENED + 1))
+    count = int(0.8 * budget / (_ROUNDS + _SCREENED + 1))
     count = min(count, _MOST_STARTS, _MOST_BYTES // (_SCREENED * home.space._nbytes))
     if not searched or count < 2 * _OWN or not problem.takes_mass:
-        return
+        return None
     if is_isotropic(problem.target):  # a lattice's modes are whole gauge orbits
-        return
-    own = tree.take(home.lift(result.last), np.arange(_SCREENED * count) % len(lp))
+        return None
+    size, system = _SCREENED * count, problem.system(Preconditioner())
+    own = tree.take(result.last, np.arange(size) % len(result.stats["lp"]))
     parts = [
-        f.space.random_uniform((_SCREENED * count, *f.copies), rng=rng)
+        f.space.random_uniform((size, *f.copies), rng=rng)
         if f in searched
-        else f.of(home.point(own))
+        else f.of(own)
         for f in home.factors
     ]
-    system = problem.system(Preconditioner())
-    tried = home.lift(home.assemble(parts))
-    # Half are the best of those tried, and half are as they come.
-    best = np.argsort(system.potential_energy(tried))[: (count - _OWN) // 2]
-    others = np.setdiff1d(np.arange(_SCREENED * count), best)[
-        : count - _OWN - len(best)
-    ]
-    q = tree.map_leaves(
-        lambda a, b: np.concatenate([a[:_OWN], b[best], b[others]]), own, tried
+    tried = _evaluated(system, home.lift(home.assemble(parts)))
+    assert tried.force is not None
+    # A heavy mode with a small basin is high, and its sides are steep.
+    steepest = np.argsort(-system.kinetic_energy(tried.position, tried.force))
+    turns = np.column_stack([steepest, np.argsort(tried.potential), np.arange(size)])
+    chosen = np.array(list(dict.fromkeys(turns.ravel()))[: count - _OWN])
+    first = Chains.on(system, home.lift(tree.take(own, slice(_OWN))))
+    ends = descend(system, Chains.joined([first, tried.take(chosen)]), 0.02, _ROUNDS)
+    return _Judge(run, result, searched, system, ends, 0.2 * budget).heaviest_missed(
+        rng
     )
-    ends = descend(system, Chains.on(system, q), 0.02, _ROUNDS)
-    judge = _Judge(run, result, searched, system, ends, 0.3 * budget)
-    if (ratio := judge.heaviest_missed(rng)) is not None:
-        size = (
-            "over a million"
-            if ratio > 14
-            else f"roughly {float(f'{np.exp(ratio):.1g}'):g}"
-        )
-        remedy = (
-            "If that is only a symmetry of the model, say what it leaves unchanged "
-            "with identified=; otherwise use"
-            if abs(ratio) < 0.1 and not result.identified
-            else "Use"
-        )
-        yield (
-            f"There is another mode, which no chain is in, with {size} times the mass "
-            f"of the one that they found. {remedy} geomech.anneal, which weighs all "
-            "the modes. To study one alone, give an init."
-        )
+
+
+def times(log_ratio: float) -> str:
+    """A ratio of masses in words."""
+    if log_ratio > 14:
+        return "over a million times"
+    return f"roughly {float(f'{np.exp(log_ratio):.1g}'):g} times"
+
+
+def _evaluated(system: System, q: Any) -> Chains:
+    pieces = batches(system.motion.count(q), q)
+    return Chains.joined([Chains.on(system, tree.take(q, index)) for index in pieces])
 
 
 class _Judge:
@@ -117,26 +112,25 @@ class _Judge:
             kept = tree.map_leaves(lambda x: x.reshape(-1, *x.shape[2:]), kept)
             seen = tree.packed(kept) if result.identified else self._features(kept)
         self._places = self._features(system.motion.point(ends.position))
-        self._seen = np.vstack([self._places[:_OWN], seen])
+        self._seen = seen
 
     def heaviest_missed(self, rng: np.random.Generator) -> float | None:
         """The log of the mass of such a mode, over that of the chains' own."""
         potential, dim = self._ends.potential, self._system.motion.space.dim
-        home = int(np.argmin(potential[:_OWN]))
         # With only their last points known, chains may have visited a mode and left.
         least = np.log(_COMPARABLE if self._has_draws else 1 / _COMPARABLE)
         gaps = cdist(self._places, self._seen).min(axis=1)
-        spacing = np.median(np.sort(cdist(self._seen[::8], self._seen))[:, 1])
+        near = 2 * np.median(np.sort(cdist(self._seen[::8], self._seen))[:, :2].max(1))
+        # A descent from a draw can leap into another basin.
+        home = min(range(_OWN), key=lambda i: (max(gaps[i], near), potential[i]))
         # A mode is taken to be at most ten times as wide as the chains' own.
         possible = potential < potential[home] - least + 2.3 * min(dim, 10)
-        waiting = [
-            i for i in np.argsort(potential) if possible[i] and gaps[i] > spacing
-        ]
+        waiting = [i for i in np.argsort(potential) if possible[i] and gaps[i] > near]
         reference = self._weighed(home, rng) if waiting else None
         while waiting:
             found = self._weighed(i := waiting[0], rng) if reference else None
             if found is None or reference is None:  # so it is taken to be as wide
-                radius = cdist(self._seen, self._places[:_OWN]).min(axis=1).mean()
+                radius = np.quantile(cdist(self._seen, self._places[[home]]), 0.1)
                 ratio = potential[home] - potential[i]
             else:
                 ratio, radius = found[0] - reference[0], found[1]

@@ -18,7 +18,7 @@ from geomech.results._diagnostics import problems
 from geomech.results._result import Result
 from geomech.sampling._batch import Records
 from geomech.sampling._execution import Run
-from geomech.sampling._other_modes import missed_mode
+from geomech.sampling._other_modes import missed_mode, times
 from geomech.transitions._kernel import STATISTICS
 
 
@@ -34,14 +34,35 @@ class Outcome:
 
     def result(self, run: Run) -> Result[Any]:
         result = self._first(run, run.draws)
-        with np.errstate(all="ignore"), double_precision():
-            missed = missed_mode(run, result, self.unknown)
-        return replace(result, warnings=(*result.warnings, *missed))
+        # Each chain's warm-up took at least one step an iteration.
+        least = len(result.stats["lp"]) * run.plan.warmup
+        ratio = self._missed(
+            run, result, least * run.plan.tuner.problem.integrator.cost
+        )
+        if ratio is None:
+            return result
+        remedy = (
+            "If that is only a symmetry of the model, say what it leaves unchanged "
+            "with identified=; otherwise use"
+            if abs(ratio) < 0.1 and not result.identified
+            else "Use"
+        )
+        text = (
+            f"There is another mode, which no chain is in, with {times(ratio)} the "
+            f"mass of the one that they found. {remedy} geomech.anneal, which weighs "
+            "all the modes. To study one alone, give an init."
+        )
+        return replace(result, warnings=(*result.warnings, text))
 
     def partial(self, run: Run) -> Result[Any] | None:
         """The draws that every chain of an interrupted run has finished."""
         count = run.plan.draws_by(min(run.iterations))
         return self._first(run, count) if count else None
+
+    def _missed(self, run: Run, result: Result[Any], unrecorded: int) -> float | None:
+        spent = int(result.stats["n_gradients"].sum()) + unrecorded
+        with np.errstate(all="ignore"), double_precision():
+            return missed_mode(run, result, self.unknown, spent)
 
     def _first(self, run: Run, count: int) -> Result[Any]:
         records = {k: array[:count].swapaxes(0, 1) for k, array in run.records.items()}

@@ -37,33 +37,38 @@ def test_each_of_24_unlike_modes_has_its_weight():
     assert np.abs(shares(result.draws) - weights).max() < 0.02
 
 
-def two_caps(widths, weights, angle):
-    """A normalised mixture on the sphere, and the terms of its log density."""
-    kappa, means = 1 / np.square(widths), np.array([[0, 0, 1], [*angle]])
-    constants = np.log(weights) - evidences.log_mean_on_sphere(3, kappa)
+def two_caps(size, widths, weights):
+    """A normalised mixture about two opposite poles of a sphere."""
+    kappa = 1 / np.square(widths)
+    constants = np.log(weights) - evidences.log_mean_on_sphere(size, kappa)
 
-    def terms(x):
-        return x @ means.T * kappa + constants
+    def both(x):
+        terms = x[:, :1] * kappa * [1, -1] + constants
+        pull = special.softmax(terms, axis=1) @ (kappa * [1, -1])
+        return np.logaddexp(*terms.T), np.outer(pull, np.eye(size)[0])
 
-    return terms, {
-        "space": gm.Sphere(2),
-        "target": lambda x: special.logsumexp(terms(x), axis=1),
-        "gradient": lambda x: special.softmax(terms(x), axis=1) * kappa @ means,
-        "vectorized": True,
-    }
+    call = {"space": gm.Sphere(size - 1), "target": both}
+    return call | {"gradient": True, "vectorized": True, "rng": 0}
 
 
 def test_modes_of_very_unlike_widths_all_keep_moving():
-    terms, call = two_caps([0.2, 0.005], [0.6, 0.4], [0, 0, -1])
-    result = gm.anneal(**call, rng=0, draws=2000)
-    assert_evidence(result, 0.0, within=0.2)
-    draws = result.draws.reshape(-1, 3)
-    narrow = terms(draws).argmax(axis=1) == 1
+    result = gm.anneal(**two_caps(2, [0.2, 0.002], [0.6, 0.4]))
+    assert_evidence(result, 0.0)
+    draws = result.draws.reshape(-1, 2)
+    narrow = draws[:, 0] < -0.999
     assert narrow.mean() == pytest.approx(0.4, abs=0.04)
-    assert len(np.unique(draws[:, 0])) > 0.99 * len(draws)
-    for own, width in ((narrow, 0.005), (~narrow, 0.2)):
-        depth = (1 - np.abs(draws[own, 2])) / width**2  # which is exponential
-        assert abs(depth.mean() - 1) < 5 / np.sqrt(len(depth))
+    assert len(np.unique(draws[:, 1])) > 0.99 * len(draws)
+    for own, width in ((narrow, 0.002), (~narrow, 0.2)):
+        assert draws[own, 1].std() == pytest.approx(width, rel=0.08)
+
+
+@short_runs
+def test_a_needle_that_every_particle_misses_is_named():
+    call = two_caps(3, [0.2, 0.008], [0.6, 0.4]) | {"draws": 250, "chains": 2}
+    runs = [gm.anneal(**call | {"rng": seed}) for seed in range(4)]
+    missed = [run for run in runs if (run.draws[..., 0] > 0).all()]
+    assert missed
+    assert all("no particle is in" in run.warnings[-1] for run in missed)
 
 
 @pytest.mark.parametrize("space", [gm.Stiefel(3, 2), gm.SE(2), gm.Affine(1)], ids=repr)
@@ -229,25 +234,9 @@ def test_a_summary_takes_its_errors_from_the_populations():
 
 
 def test_populations_that_disagree_warn():
-    """One population in a few finds a needle that holds most of the mass."""
-    size, kappa = 8, np.array([2.0, 300])
-    constants = np.log([0.01, 0.99]) - evidences.log_mean_on_sphere(size, kappa)
-
-    def terms(x):
-        return x[:, :1] * kappa * [-1, 1] + constants
-
+    """Only some find the narrow mode, which holds most of the mass."""
     with pytest.warns(gm.SamplingWarning) as caught:
-        gm.anneal(
-            gm.Sphere(size - 1),
-            lambda x: np.logaddexp(*terms(x).T),
-            gradient=lambda x: np.outer(
-                special.softmax(terms(x), axis=1) @ (kappa * [-1, 1]), np.eye(size)[0]
-            ),
-            vectorized=True,
-            chains=8,
-            draws=500,
-            rng=0,
-        )
+        gm.anneal(**two_caps(4, [0.5, 0.04], [0.01, 0.99]), chains=8, draws=200)
     assert any("populations disagree" in str(each.message) for each in caught)
 
 

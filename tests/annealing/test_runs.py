@@ -69,11 +69,17 @@ def test_threads_and_files_change_nothing(tmp_path, expected):
 
 
 @pytest.mark.slow
-def test_dask_spreads_the_populations(expected):
+def test_dask_spreads_the_populations(expected, tmp_path):
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(n_workers=2, processes=False, **local) as cluster,
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            local_directory=tmp_path,
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         assert_same_run(run(executor=client.get_executor()), expected[0])
