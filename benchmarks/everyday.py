@@ -68,7 +68,7 @@ def main(models, seeds, limit):
         "| First 1000 effective draws | NumPyro's |"
     )
     print("|---|--:|--:|--:|--:|--:|")
-    ratios = []
+    ratios, sooner = [], 0
     for model in models:
         runs = race(model, seeds, limit)
         speeds, waits = (
@@ -81,10 +81,12 @@ def main(models, seeds, limit):
         ours, wait = speeds.pop("geomech"), waits.pop("geomech")
         ratios.append(ours / (best := max(speeds.values())))
         theirs = min((s for name, s in waits.items() if "numpyro" in name), default=nan)
+        sooner += not wait > theirs
         figures = f"{ours:,.0f} | {best:,.0f} | {ratios[-1]:.1f}"
         print(f"| {model} | {figures} | {wait:.1f} s | {theirs:.1f} s |", flush=True)
     mean = statistics.geometric_mean(ratios)
     print(f"\nThe worst ratio is {min(ratios):.1f}, and the geometric mean {mean:.1f}.")
+    return ratios, sooner
 
 
 if __name__ == "__main__":

@@ -85,6 +85,8 @@ def cores():
             os.environ["OMP_NUM_THREADS"] = threads
             seconds[threads] = min(step_cost(16, 20, 1)[0], seconds.get(threads, 1))
     print(f"16^4: two threads over one = {seconds['1'] / seconds['2']:.2f}")
+    del os.environ["OMP_NUM_THREADS"]
+    return seconds["1"] / seconds["2"]
 
 
 def plaquettes():

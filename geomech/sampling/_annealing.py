@@ -115,7 +115,8 @@ class PopulationsOutcome(Outcome):
             found += (
                 f"There is another mode, which no particle is in, with {times(ratio)} "
                 "the mass of one that they found, so the evidence is too low. Its "
-                "basin is tiny: take many more draws, or a base that has more mass there.",
+                "basin is tiny: take many more draws, or a base that has more "
+                "mass there.",
             )
         return replace(result, warnings=(*self.warnings, *found))
 

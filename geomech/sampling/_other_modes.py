@@ -130,7 +130,9 @@ class _Judge:
         while waiting:
             found = self._weighed(i := waiting[0], rng) if reference else None
             if found is None or reference is None:  # so it is taken to be as wide
-                radius = np.quantile(cdist(self._seen, self._places[[home]]), 0.1)
+                radius = float(
+                    np.quantile(cdist(self._seen, self._places[[home]]), 0.1)
+                )
                 ratio = potential[home] - potential[i]
             else:
                 ratio, radius = found[0] - reference[0], found[1]
