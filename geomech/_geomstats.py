@@ -11,6 +11,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,15 @@ def build(name: str, *args: Any, **options: Any) -> Any:
         warnings.simplefilter("ignore")
         module = importlib.import_module(f"geomstats.{_MODULES[name]}")
     return getattr(module, name)(*args, **options)
+
+
+@cache
+def any_sphere() -> Any:
+    """A ``Hypersphere`` whose projection, exp and transport take vectors of any length.
+
+    None of them reads the dimension, and the true one would cost a square matrix.
+    """
+    return build("Hypersphere", 1)
 
 
 def class_name(value: object) -> str | None:

@@ -36,12 +36,15 @@ _IN_EVERY_STEP = {"point", "pullback", "force", "momentum", "velocity", "tangent
 _IN_EVERY_STEP |= {"kinetic_energy", "hat", "vee", "exp", "product", "batch_shape"}
 _IN_EVERY_STEP |= {"value", "gradient", "value_and_gradient", "hessian_vector"}
 _IN_EVERY_STEP |= {"log_invariant_density", "log_invariant_density_gradient"}
-_ARRAYS = ("point", "position", "velocity", "gradient", "group element")
+_TANGENT = "tangent vector"
+_ARRAYS = ("point", "position", "velocity", "gradient", "group element", _TANGENT)
 _METHODS = {
     ("point",): "batch_shape contains project faults features lift to_geomstats "
     "log_invariant_density log_invariant_density_gradient inverse log vee Ad "
     "log_det_Ad value gradient value_and_gradient",
-    ("point", "point"): "product maurer_cartan",
+    ("point", "point"): "product maurer_cartan distance log_map",
+    ("point", _TANGENT): "exp_map",
+    ("point", _TANGENT, _TANGENT): "transport",
     ("point", "rng"): "random_representative",
     ("position",): "point restore",
     ("position", "rng"): "random_velocity",
@@ -50,7 +53,7 @@ _METHODS = {
     "acceleration hessian_vector",
     ("position", "velocity", "time"): "drift translate",
     ("position", "velocity", "gradient"): "force_rate",
-    ("velocity",): "exp hat ad unpack_velocity",
+    ("velocity",): "exp hat ad jacobian unpack_velocity",
     ("velocity", "velocity"): "bracket inner ad_star",
     ("group element",): "quotient_map",
     ("size", "rng"): "random_start",

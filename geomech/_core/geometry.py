@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Generic, final
 
 import numpy as np
@@ -10,6 +11,7 @@ from geomech._core import tree
 from geomech._core.arguments import Checked, as_time, delegates
 from geomech._core.arrays import Array, Shape, derivative, expand, largest
 from geomech._core.errors import GeomechValueError
+from geomech._core.maps import Maps
 from geomech._core.space import P, Space
 from geomech._core.spec import real
 from geomech._core.validation import as_batch, as_real
@@ -152,7 +154,116 @@ class Geometry(Checked, ABC, Generic[P]):
             q, v = self.flow(q, v, share * t, order=inner)
         return q, v
 
+    def distance(self, a: P, b: P, /) -> Array:
+        """The length of a shortest geodesic between two points.
+
+        Parameters
+        ----------
+        a, b : array_like or dict
+            Points of :attr:`space`. Leading axes broadcast.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            The length under this metric, of which the kinetic energy is half the
+            square. It raises where :meth:`log_map` does.
+
+        Examples
+        --------
+        >>> import geomech as gm
+        >>> gm.Sphere(2).distance([1, 0, 0], [[0, 1, 0], [-1, 0, 0]]).round(4)
+        array([1.5708, 3.1416])
+        """
+        return self._geodesic_maps.distance(a, b)
+
+    def log_map(self, base: P, point: P, /) -> P:
+        """The shortest tangent vector v at ``base`` with ``exp_map(base, v) = point``.
+
+        Where several are equally short, as at an antipode, it is one of them.
+
+        Parameters
+        ----------
+        base, point : array_like or dict
+            Points of :attr:`space`. Leading axes broadcast.
+
+        Returns
+        -------
+        ndarray or dict
+            Tangent vectors. On a metric or a :class:`Quotient` they are velocities in
+            ``group.basis``, shape ``(..., group.dim)``. On any other homogeneous space
+            they are rates of change of the point's entries, and have its shape. On a
+            product they are dicts.
+
+        Raises
+        ------
+        GeomechValueError
+            If a point is off the space, if a metric has no closed form, or if a search
+            finds no geodesic that is known to be the shortest.
+
+        Examples
+        --------
+        >>> import geomech as gm
+        >>> gm.Sphere(2).log_map([1, 0, 0], [0, 1, 0]).round(4)
+        array([0.    , 1.5708, 0.    ])
+        """
+        return self._geodesic_maps.log_map(base, point)
+
+    def exp_map(self, base: P, v: P, /) -> P:
+        """The point at time one on the geodesic that leaves ``base`` with velocity v.
+
+        It is the true geodesic, also where :meth:`drift` is an approximation.
+
+        Parameters
+        ----------
+        base : array_like or dict
+            Points of :attr:`space`.
+        v : array_like or dict
+            Tangent vectors there, as from :meth:`log_map`. Leading axes broadcast.
+
+        Examples
+        --------
+        >>> import geomech as gm, numpy as np
+        >>> gm.SPD(2).exp_map(np.eye(2), np.diag(np.log([2, 3]))).round(12).diagonal()
+        array([2., 3.])
+        """
+        return self._geodesic_maps.exp_map(base, v)
+
+    def transport(self, base: P, v: P, w: P, /) -> P:
+        r"""Carry w in parallel along ``exp_map(base, t v)``, from t = 0 to t = 1.
+
+        It solves :math:`\nabla_{\dot\gamma} w = 0`, and so keeps inner products.
+
+        Parameters
+        ----------
+        base : array_like or dict
+            Points of :attr:`space`.
+        v, w : array_like or dict
+            Tangent vectors there, as from :meth:`log_map`. Leading axes broadcast.
+
+        Returns
+        -------
+        ndarray or dict
+            Tangent vectors at ``exp_map(base, v)``. Where several arrays represent one
+            point, they belong to the one that :meth:`exp_map` returns.
+
+        Examples
+        --------
+        >>> import geomech as gm, numpy as np
+        >>> gm.Sphere(2).transport([1, 0, 0], [0, np.pi / 2, 0], [0, 1, 1]).round(12)
+        array([-1.,  0.,  1.])
+        """
+        return self._geodesic_maps.transport(base, v, w)
+
+    @cached_property
+    def _geodesic_maps(self) -> Maps[P]:
+        return self._make_geodesic_maps()
+
+    def _make_geodesic_maps(self) -> Maps[P]:
+        return Maps()
+
     def _argument_spec(self, kind: str) -> Any:
+        if kind == "tangent vector":
+            return self._geodesic_maps.tangent_spec
         if kind == "velocity":
             return real(self.velocity_shape)
         return self._position_spec if kind == "position" else self.space._spec

@@ -3,8 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -145,6 +145,41 @@ class LieGroup(ArraySpace):
         r"""The matrix of :math:`w \mapsto [v, w]`, shape ``(..., dim, dim)``."""
         return np.tensordot(v, self.structure_constants, (-1, 1))
 
+    def jacobian(
+        self, v: Array, /, *, side: Literal["right", "left"] = "right"
+    ) -> Array:
+        r"""The derivative of :meth:`exp`, as a matrix on coordinates.
+
+        To first order in :math:`\delta`,
+
+        .. math:: \exp(v + \delta) = \exp(v) \exp(J_r \delta)
+                  = \exp(J_l \delta) \exp(v),
+
+        where :math:`J_l(v) = J_r(-v) = \sum_k \operatorname{ad}_v^k / (k + 1)!`. The
+        derivative of :meth:`log` is its inverse.
+
+        Parameters
+        ----------
+        v : array_like, shape (..., dim)
+            Coordinates in :attr:`basis`.
+        side : {"right", "left"}
+            The side of ``exp(v)`` on which the small factor stands.
+
+        Returns
+        -------
+        ndarray, shape (..., dim, dim)
+
+        Examples
+        --------
+        >>> import geomech as gm
+        >>> gm.SE(2).jacobian([0, 2, 0])[:, 0]  # a turn adds a sideways step
+        array([1., 0., 1.])
+        """
+        from geomech.groups._jacobian import jacobian
+
+        with np.errstate(all="ignore"):
+            return np.asarray(jacobian(np, self, v, side=side))
+
     def bracket(self, u: Array, v: Array, /) -> Array:
         """The Lie bracket ``[u, v]``, in coordinates."""
         return matvec(self.ad(u), v)
@@ -270,9 +305,12 @@ class LieGroup(ArraySpace):
         return real((self.dim,)) if kind == "velocity" else self._spec
 
     def _twins(self) -> dict[str, Callable[..., Any]]:
+        import jax.numpy as jnp
+
+        from geomech.groups._jacobian import jacobian
         from geomech.groups._traced import twins
 
-        return twins(self)
+        return twins(self) | {"jacobian": partial(jacobian, jnp, self)}
 
     def _per_direction(self, q: Array) -> Array:
         return np.expand_dims(self.as_points(q), -1 - len(self.shape))

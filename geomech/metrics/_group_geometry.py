@@ -1,6 +1,6 @@
 """What every kinetic energy on a group shares."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from geomech._core.arrays import Array, fingerprint
 from geomech._core.errors import GeomechTypeError
 from geomech._core.geometry import Geometry
 from geomech._core.inner_product import InnerProduct
+from geomech._core.maps import Maps
 from geomech._kernels.normal import standard_normal
 from geomech.groups import LieGroup, MatrixLieGroup
 
@@ -76,6 +77,12 @@ class GroupGeometry(Geometry[Array]):
         if isinstance(self.group, MatrixLieGroup):
             return self.force(self.tangent(q, v), gradient)  # the force is linear in q
         return super().force_rate(q, v, gradient)
+
+    def _make_geodesic_maps(self) -> Maps[Array]:
+        from geomech.metrics._base import LeftInvariantMetric
+        from geomech.metrics._maps import maps_of
+
+        return maps_of(cast(LeftInvariantMetric, self))
 
     @property
     def _position_spec(self) -> Any:

@@ -1,8 +1,10 @@
 """What products and powers share."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+from geomech._core.arguments import delegates
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import Geometry
 from geomech._core.space import P, Space
@@ -57,6 +59,19 @@ class Composite(Space[P], Geometry[P]):
         """The lowest order among the factors' drifts; ``None`` if all are exact."""
         orders = [part.geometry.drift_order for part in self._parts]
         return min((order for order in orders if order is not None), default=None)
+
+    @delegates
+    def exp_map(self, base: P, v: P, /) -> P:
+        return super().exp_map(base, self._by_factor(v))
+
+    @delegates
+    def transport(self, base: P, v: P, w: P, /) -> P:
+        return super().transport(base, self._by_factor(v), self._by_factor(w))
+
+    def _by_factor(self, v: Any) -> Any:
+        """A tangent vector, which may have come as a product's joined velocity."""
+        joined = isinstance(self._spec, dict) and not isinstance(v, Mapping)
+        return self.unpack_velocity(v) if joined else v
 
     def _join_parts(self, parts: list[Part]) -> None:
         """Take the parts, unless there are too many to walk through."""

@@ -1,9 +1,12 @@
 """The mechanics of orthonormal frames, shared by spheres, Stiefel and Grassmann."""
 
 import math
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from geomech import _geomstats
 from geomech._core.arrays import (
     Array,
     Shape,
@@ -12,10 +15,12 @@ from geomech._core.arrays import (
     is_rank_deficient,
     polar_factor,
 )
+from geomech._core.maps import Maps
 from geomech._kernels import frames, spheres
 from geomech._kernels.normal import standard_normal
 from geomech.groups import SO
 from geomech.spaces._embedded import EmbeddedSpace
+from geomech.spaces._maps.frames import GrassmannMaps, SphereMaps, StiefelMaps
 
 # For each weight of the block A = X^T U, the shares that make G - X (s B + (1 - s) B^T)
 # a momentum, a velocity and, from white noise, a draw of the velocity.
@@ -123,6 +128,24 @@ class FrameSpace(EmbeddedSpace):
 
     def _columns(self, array: Array) -> Array:
         return array[..., None] if len(self.shape) == 1 else array
+
+    def _make_geodesic_maps(self) -> Maps[Array]:
+        if not self._weight:
+            return GrassmannMaps(self)
+        return SphereMaps(self) if self._k == 1 else StiefelMaps(self)
+
+    @cached_property
+    def _frames(self) -> Any:
+        """geomstats' frames of this size, which hold nothing of size n x n."""
+        return _geomstats.build("Stiefel", self._n, self._k)
+
+    def _contains(self, stack: Array, atol: float) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            # geomstats measures X^T X, which is off by twice as much as X.
+            inside = self._frames.belongs(self._columns(stack), atol=2 * atol)
+            if self._n == self._k:
+                inside = inside & (np.linalg.det(stack) > 0)
+        return np.asarray(inside)
 
     def _faults(self, stack: Array) -> dict[str, Array]:
         reason = "has linearly dependent columns; give orthonormal ones"

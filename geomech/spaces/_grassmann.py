@@ -11,6 +11,7 @@ from geomech._core.errors import GeomechValueError
 from geomech._core.sample import Sample, judge_centre, settle
 from geomech._core.validation import as_batch, as_count, as_finite
 from geomech.spaces._frames import FrameSpace
+from geomech.spaces._maps.frames import grassmann_log
 
 _FULL_PROJECTOR = 32
 _KEPT_AXES = 64
@@ -102,7 +103,9 @@ class Grassmann(FrameSpace):
         """A frame of the Frechet mean of subspaces stacked along one leading axis."""
         sample = self._sample(points)
         axes = _principal_axes(sample, self.k)
-        centre = settle(sample, axes[:, : self.k], _log, self._moved, self._gap)
+        centre = settle(
+            sample, axes[:, : self.k], grassmann_log, self._moved, self._gap
+        )
         if axes.shape[1] > self.k:
             # The weakest axis of the mean is most easily traded for the next one.
             pair = axes[:, self.k - 1 : self.k + 1].T
@@ -121,11 +124,3 @@ def _principal_axes(sample: Sample, k: int) -> Array:
         axes, values, _ = np.linalg.svd(np.hstack([weighted, columns]), False)
         weighted = (axes * values)[:, : max(2 * k, _KEPT_AXES)]
     return np.asarray(axes[:, : k + 1])
-
-
-def _log(x: Array, others: Array) -> Array:
-    """The velocities that reach the span of each other frame in unit time."""
-    left, cosines, right = np.linalg.svd(x.T @ others)
-    normal = others @ adjoint(right) - x @ (left * cosines[:, None])
-    angles = np.arctan2(np.linalg.norm(normal, axis=-2), cosines)
-    return np.asarray(normal / np.sinc(angles / np.pi)[:, None] @ adjoint(left))

@@ -22,6 +22,7 @@ from geomech._core.arrays import (
 )
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import Geometry
+from geomech._core.maps import Maps
 from geomech._core.validation import as_finite
 from geomech.groups import LieGroup
 from geomech.groups._search import bounded_entries, scales_by_kind
@@ -259,6 +260,11 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
 
     def _mended(self, q: Array) -> tuple[Array, Array]:
         return self.group._mended(q)
+
+    def _make_geodesic_maps(self) -> Maps[Array]:
+        from geomech.spaces._maps.generic import maps_of
+
+        return maps_of(self)
 
     def _argument_spec(self, kind: str) -> Any:
         if kind == "group element":

@@ -9,6 +9,7 @@ import numpy as np
 
 from geomech import _geomstats
 from geomech._core.arrays import Array, Shape
+from geomech._core.maps import Maps
 from geomech._core.sample import settle
 from geomech._core.validation import as_count
 from geomech._kernels import spheres
@@ -16,6 +17,7 @@ from geomech._kernels.normal import standard_normal
 from geomech._kernels.vectors import dot
 from geomech.groups import Lorentz
 from geomech.spaces._embedded import EmbeddedSpace
+from geomech.spaces._maps.hyperbolic import HyperbolicMaps, from_apex, log, to_apex
 
 _LOWER_SHEET = (
     "has a time coordinate that is not positive; it comes first, and is "
@@ -76,8 +78,14 @@ class Hyperbolic(EmbeddedSpace):
     def mean(self, points: Array, /) -> Array:
         """The Frechet mean of points stacked along one leading axis."""
         sample = self._sample(points)
-        start = _above(sample.nearest()[1:])
-        return settle(sample, start, _logs_at_apex, _moved, self._gap)
+        # At the apex every coordinate of a step is a length.
+        return settle(
+            sample,
+            _above(sample.nearest()[1:]),
+            lambda x, block: to_apex(x, log(x, _above(block[:, 1:]))),
+            lambda x, step: self.drift(x, from_apex(x, step), 1.0)[0],
+            self._gap,
+        )
 
     def log_invariant_density(self, points: Array, /) -> Array:
         """``-log x_0``, against Lebesgue measure on the other coordinates."""
@@ -125,12 +133,13 @@ class Hyperbolic(EmbeddedSpace):
         routine(q, v, out)
         return self._shaped(out, batch)
 
-    def _distance(self, points: Array, centre: Array) -> Array:
-        """Through the chord where points are close, since the cosh is flat there."""
-        cosh = -points @ (self._signs * centre)
-        chord = np.sqrt(np.abs((points - centre) ** 2 @ self._signs))
-        far = np.arccosh(np.maximum(cosh, 1))
-        return np.asarray(np.where(cosh < 2, 2 * np.arcsinh(chord / 2), far))
+    def _make_geodesic_maps(self) -> Maps[Array]:
+        return HyperbolicMaps(self)
+
+    def _twins(self) -> dict[str, Callable[..., Any]]:
+        from geomech._jax.maps import TWINS
+
+        return TWINS["hyperbolic"]
 
     def _faults(self, stack: Array) -> dict[str, Array]:
         time, radius = stack[:, 0], np.linalg.norm(stack[:, 1:], axis=-1)
@@ -168,40 +177,6 @@ class Hyperbolic(EmbeddedSpace):
         basis = self.group.basis
         fixed = ~basis[:, :, 0].any(axis=1)
         return np.eye(len(basis))[fixed], (basis**2).sum(axis=(1, 2)) / 2
-
-
-def over_sinh(distance: Array) -> Array:
-    """``d / sinh d``, which is one at zero."""
-    safe = np.maximum(distance, 1e-100)
-    return np.asarray(safe / np.sinh(safe))
-
-
-def _boosted(spatial: Array, by: Array) -> Array:
-    """Spatial coordinates under the boost that takes the apex to those ``by``."""
-    length = np.linalg.norm(by)
-    if not length:
-        return spatial
-    along = spatial @ by / length
-    across = spatial - along[..., None] * by / length
-    square = 1 + (across**2).sum(axis=-1)
-    one, other = np.hypot(1, length) * along, length * np.sqrt(square + along**2)
-    # Towards the apex the two terms nearly cancel, so divide their squares' difference.
-    back = (along**2 - length**2 * square) / -(np.abs(one) + other)
-    moved = np.where(along < 0, back, one + other)
-    return np.asarray(across + moved[..., None] * by / length)
-
-
-def _logs_at_apex(centre: Array, points: Array) -> Array:
-    """The velocities that reach the points, once the centre is boosted to the apex."""
-    seen = _boosted(points[:, 1:], -centre[1:])
-    distance = np.arcsinh(np.linalg.norm(seen, axis=-1, keepdims=True))
-    return np.asarray(seen * over_sinh(distance))
-
-
-def _moved(centre: Array, step: Array) -> Array:
-    return _above(
-        _boosted(step / over_sinh(np.asarray(np.linalg.norm(step))), centre[1:])
-    )
 
 
 def _above(spatial: Array) -> Array:

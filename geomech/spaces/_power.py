@@ -11,10 +11,12 @@ from geomech._core import tree
 from geomech._core.arrays import Array, Shape, flatten
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import Geometry
+from geomech._core.maps import Maps
 from geomech._core.sample import doubt, stacked_rows, within
 from geomech._core.space import ArraySpec, P, Space
 from geomech._core.validation import MAX_AXES, as_shape
 from geomech.spaces._composite import Composite, Part
+from geomech.spaces._maps.composite import PowerMaps
 
 
 class Power(Composite[P]):
@@ -174,6 +176,9 @@ class Power(Composite[P]):
 
     def unpack_velocity(self, v: Array, /) -> P:
         return self._one.unpack_velocity(v)
+
+    def _make_geodesic_maps(self) -> Maps[P]:
+        return PowerMaps(self._one, self.copies)
 
     def _mended(self, q: P) -> tuple[P, Array]:
         restored, ruined = self._one._mended(q)

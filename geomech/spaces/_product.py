@@ -13,10 +13,12 @@ from geomech._core.arguments import common_batch
 from geomech._core.arrays import Array, Shape, flatten
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import Geometry
+from geomech._core.maps import Maps
 from geomech._core.sample import doubt, within
 from geomech._core.space import Space
 from geomech._core.spec import as_factors
 from geomech.spaces._composite import Composite, Part
+from geomech.spaces._maps.composite import ProductMaps
 
 F = TypeVar("F")
 
@@ -34,7 +36,8 @@ class Product(Composite[dict[str, F]]):
     -----
     The methods of :class:`Geometry` take one flat velocity, which joins those of the
     factors in order. :meth:`as_velocity` and :meth:`unpack_velocity` convert from and
-    to dicts.
+    to dicts. :meth:`log_map` and :meth:`transport` return dicts; :meth:`exp_map` and
+    :meth:`transport` take either form.
 
     Examples
     --------
@@ -211,6 +214,9 @@ class Product(Composite[dict[str, F]]):
 
     def unpack_velocity(self, v: Array, /) -> dict[str, F]:
         return {k: g.unpack_velocity(u) for k, g, u in self._split(v)}
+
+    def _make_geodesic_maps(self) -> Maps[dict[str, F]]:
+        return ProductMaps(self._each)
 
     def _mended(self, q: dict[str, F]) -> tuple[dict[str, F], Array]:
         restored, ruined = dict(q), np.zeros((), dtype=bool)

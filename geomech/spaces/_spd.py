@@ -9,12 +9,14 @@ import numpy as np
 
 from geomech import _geomstats
 from geomech._core.arrays import Array, Shape, adjoint, largest
+from geomech._core.maps import Maps
 from geomech._core.sample import settle
 from geomech._core.validation import as_count
 from geomech._kernels import matrices, positive
 from geomech._kernels.normal import standard_normal
 from geomech.groups import GL
 from geomech.spaces._embedded import EmbeddedSpace
+from geomech.spaces._maps.spd import SPDMaps, symmetric
 
 _INDEFINITE = "is not positive definite; every eigenvalue must be above zero"
 
@@ -70,7 +72,7 @@ class SPD(EmbeddedSpace):
 
     def random_start(self, size: Shape, rng: np.random.Generator, /) -> Array:
         noise = rng.uniform(-1, 1, size + self.shape) / math.sqrt(self.n)
-        return _symmetric(matrices.exp(_symmetric(noise)))
+        return symmetric(matrices.exp(symmetric(noise)))
 
     def mean(self, points: Array, /) -> Array:
         """The Frechet mean of matrices stacked along one leading axis."""
@@ -78,12 +80,12 @@ class SPD(EmbeddedSpace):
         # Moving a factor keeps every step whitened, whatever the units of the columns.
         factor = settle(
             sample,
-            np.linalg.cholesky(sample.average(_symmetric)),
+            np.linalg.cholesky(sample.average(symmetric)),
             _whitened_logs,
             lambda lower, step: matrices.times_exp(lower, step, 0.5),
             lambda a, b: largest(np.linalg.solve(b, a - b), 2),
         )
-        return _symmetric(factor @ factor.T)
+        return symmetric(factor @ factor.T)
 
     def log_invariant_density(self, points: Array, /) -> Array:
         log_det, _ = positive.log_det_and_inverse(points)
@@ -118,13 +120,13 @@ class SPD(EmbeddedSpace):
 
     def to_tangent(self, q: Array, v: Array, /) -> Array:
         _, v, batch = self._stacks(q, v)
-        return self._shaped(_symmetric(v), batch)
+        return self._shaped(symmetric(v), batch)
 
     def acceleration(self, q: Array, v: Array, /) -> Array:
         return self.velocity(v, self._inverse(q))
 
     def force_rate(self, q: Array, v: Array, gradient: Array, /) -> Array:
-        return 2 * _symmetric(v @ _symmetric(gradient) @ q)
+        return 2 * symmetric(v @ symmetric(gradient) @ q)
 
     def _apply(
         self, routine: Callable[[Array, Array, Array, Array], None], q: Array, v: Array
@@ -140,6 +142,14 @@ class SPD(EmbeddedSpace):
     def _inverse(self, points: Array) -> Array:
         return positive.log_det_and_inverse(points)[1]
 
+    def _make_geodesic_maps(self) -> Maps[Array]:
+        return SPDMaps(self)
+
+    def _twins(self) -> dict[str, Callable[..., Any]]:
+        from geomech._jax.maps import TWINS
+
+        return TWINS["spd"]
+
     def _faults(self, stack: Array) -> dict[str, Array]:
         # A Cholesky factor decides, since eigenvalues misjudge badly scaled matrices.
         log_det, _ = positive.log_det_and_inverse(stack)
@@ -153,7 +163,7 @@ class SPD(EmbeddedSpace):
         return {_INDEFINITE: self._faults(stack)[_INDEFINITE]}
 
     def _project(self, stack: Array) -> Array:
-        return _symmetric(stack)
+        return symmetric(stack)
 
     def _make_group(self) -> GL:
         return GL(self.n)
@@ -167,10 +177,6 @@ class SPD(EmbeddedSpace):
 def _whitened_logs(factor: Array, points: Array) -> Array:
     """``log(F^-1 S F^-T)`` for each S."""
     inverse = np.linalg.inv(factor)
-    values, vectors = np.linalg.eigh(_symmetric(inverse @ points @ inverse.T))
+    values, vectors = np.linalg.eigh(symmetric(inverse @ points @ inverse.T))
     logs = np.log(np.maximum(values, 1e-17 * values[:, -1:]))
     return np.asarray(vectors * logs[:, None] @ adjoint(vectors))
-
-
-def _symmetric(square: Array) -> Array:
-    return np.asarray((square + adjoint(square)) / 2)

@@ -1,5 +1,6 @@
 """The unit sphere."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from geomech._core.sample import judge_centre, settle
 from geomech._core.validation import as_count
 from geomech.groups._alignment import column_alignment
 from geomech.spaces._frames import FrameSpace
+from geomech.spaces._maps.frames import sphere_log
 
 
 class Sphere(FrameSpace):
@@ -55,23 +57,18 @@ class Sphere(FrameSpace):
         start = sample.nearest()
         if not start.any():
             start = start + np.eye(1, len(start))[0]
-        centre = settle(sample, self.project(start), _log, self._moved, self._gap)
+        centre = settle(sample, self.project(start), sphere_log, self._moved, self._gap)
         judge_centre(sample, column_alignment(sample, self._columns, special=False))
         return centre
+
+    def _twins(self) -> dict[str, Callable[..., Any]]:
+        from geomech._jax.maps import TWINS
+
+        return TWINS["sphere"]
 
     def _faults(self, stack: Array) -> dict[str, Array]:
         return {"is zero; give a unit vector": largest(stack, 1) == 0}
 
     def _project(self, stack: Array) -> Array:
-        scaled = stack / largest(stack, 1)[:, None]
-        return np.asarray(scaled / np.linalg.norm(scaled, axis=-1, keepdims=True))
-
-
-def _log(x: Array, others: Array) -> Array:
-    """The velocities that reach the direction of each other vector in unit time."""
-    cosines = others @ x
-    normal = others - cosines[:, None] * x
-    sines = np.linalg.norm(normal, axis=-1)
-    # An antipode lies in every direction, and pulls in none.
-    ratio = np.arctan2(sines, cosines) / np.where(sines > 1e-14, sines, np.inf)
-    return np.asarray(ratio[:, None] * normal)
+        scaled = stack / largest(stack, 1)[:, None]  # or the squares might overflow
+        return np.asarray(_geomstats.any_sphere().projection(scaled))

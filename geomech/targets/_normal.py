@@ -13,7 +13,7 @@ from geomech._core.space import Space
 from geomech._core.validation import as_positive
 from geomech.mechanics import Potential
 from geomech.spaces import SPD, Hyperbolic
-from geomech.spaces._hyperbolic import over_sinh
+from geomech.spaces._maps.hyperbolic import distance, over_sinh
 from geomech.spaces._resolve import recognise
 from geomech.targets._arguments import unsuitable
 
@@ -135,21 +135,21 @@ class _HyperbolicEnergy:
     """Half the squared distance d, as a function of ``cosh d``, which is linear."""
 
     def __init__(self, space: Hyperbolic, mean: Array) -> None:
-        self._space, self._mean = space, mean
+        self._mean = mean
         self._cosh_gradient = -space.momentum(mean, mean)
 
     def value_and_gradient(self, q: Array) -> tuple[Array, Array]:
-        distance = self._space._distance(q, self._mean)
-        return distance**2 / 2, over_sinh(distance)[..., None] * self._cosh_gradient
+        d = distance(q, self._mean)
+        return d**2 / 2, over_sinh(d)[..., None] * self._cosh_gradient
 
     def hessian_vector(self, q: Array, direction: Array) -> Array:
-        d = self._space._distance(q, self._mean)
+        d = distance(q, self._mean)
         series = -1 / 3 + d**2 * (2 / 15 - 2 / 63 * d**2)
         second = np.where(d < 1e-2, series, (1 - d / np.tanh(d)) / np.sinh(d) ** 2)
         along = np.asarray(second * (direction @ self._cosh_gradient))
         return np.asarray(along[..., None] * self._cosh_gradient)
 
     def traced_value(self, q: Any) -> Any:
-        from geomech._jax import targets
+        from geomech._jax import maps
 
-        return targets.hyperbolic_energy(self._mean, q)
+        return maps.hyperbolic_square(self._mean, q) / 2

@@ -93,11 +93,16 @@ def well_formed(subject, space, name):
         v = mover.random_velocity(mover.lift(x), rng)
     else:
         v = rng.standard_normal((*BATCH, space.dim))
-    values = dict.fromkeys(["q", "points", "a", "x", "links", "value"], x)
-    values |= dict.fromkeys(["b", "gradient", "tangent", "direction"], y)
+    values = dict.fromkeys(["q", "points", "a", "x", "links", "value", "base"], x)
+    values |= dict.fromkeys(["b", "gradient", "tangent", "direction", "point"], y)
     values |= dict.fromkeys(["u", "v", "w", "momentum", "force"], v / 4)
     values |= {"t": 1 if name == "wilson_loop" else 0.5, "r": 1, "size": BATCH}
     values |= {"rng": None, "atol": 1e-8, "order": 4, "tolerance": 1e-6, "axis": 0}
+    values["side"] = "left"
+    if name in ("distance", "log_map"):  # near enough for every search
+        values["b"] = values["point"] = mover.point(
+            mover.drift(mover.lift(x), v, 0.1)[0]
+        )
     if name == "quotient_map":
         values["g"] = space.group.random_start(BATCH, rng)
     if name == "as_velocity":
