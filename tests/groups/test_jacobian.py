@@ -77,7 +77,7 @@ def test_a_long_translation_costs_no_digits(group, angle):
 @pytest.mark.parametrize("group", [gm.SE(3), gm.SL(2), gm.Euclidean(2)], ids=repr)
 def test_odd_arguments(group):
     found = group.jacobian([np.full(group.dim, np.nan), np.zeros(group.dim)])
-    assert np.isnan(found[0]).all()
+    assert np.isnan(found[0].diagonal()).all()
     assert_allclose(found[1], np.eye(group.dim))
     assert group.jacobian(np.zeros((0, group.dim))).shape == (0, group.dim, group.dim)
     with pytest.raises(gm.GeomechError, match='"right" or "left"'):

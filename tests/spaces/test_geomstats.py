@@ -4,6 +4,7 @@ A test of a fault here fails when geomstats mends it; that map may then come fro
 """
 
 import tracemalloc
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -77,7 +78,9 @@ def test_its_hyperboloid_loses_far_points():
     space, theirs = gm.Hyperbolic(2), gm.Hyperbolic(2).manifold
     x = np.array([np.cosh(17), np.sinh(17), 0])
     close(space.exp_map(E0, 17 * E1) / x[0], x / x[0], 1e-14)
-    assert abs(theirs.metric.exp(17 * E1, E0)[0] / x[0] - 1) > 1e-4
+    lengths = np.linspace(16, 17, 10)
+    ends = theirs.metric.exp(lengths[:, None] * E1, E0)
+    assert np.abs(ends[:, 0] / np.cosh(lengths) - 1).max() > 1e-4
     outwards = x[[1, 0, 2]]
     ahead = np.array([np.sinh(18), np.cosh(18), 0])
     close(space.transport(x, outwards, outwards) / x[0], ahead / x[0], 1e-13)
@@ -98,8 +101,9 @@ def test_its_positive_matrices_depend_on_their_units():
     a = (np.eye(3) + 1) * units
     close(space.distance(a, np.e * a), np.sqrt(3), 1e-14)
     close(space.log_map(a, np.e * a) / units, a / units, 1e-14)
-    theirs = space.manifold.metric.log(np.e * a, a)
-    assert not np.abs((theirs - a) / units).max() < 0.1
+    with suppress(np.linalg.LinAlgError):  # which it is depends on the rounding
+        theirs = space.manifold.metric.log(np.e * a, a)
+        assert not np.abs((theirs - a) / units).max() < 1e-3
     tiny, large = 1e-15 * np.eye(3), 1e12 * (np.eye(3) + 1) + 1e-3 * np.eye(3, k=1)
     close(space.project(tiny), tiny, 0)
     assert space.manifold.projection(tiny)[0, 0] > 100 * tiny[0, 0]

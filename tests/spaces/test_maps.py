@@ -148,7 +148,7 @@ def test_no_geodesic_between_frames_is_shorter_than_the_distance(space):
 def test_a_geodesic_that_is_proved_shortest_has_no_shorter_rival(metric, weight):
     space, rng = gm.Stiefel(4, 2, metric=metric), np.random.default_rng(0)
     x = np.eye(4, 2)
-    u = space.random_velocity(np.tile(x, (400, 1, 1)), rng) * 1.8
+    u = space.random_velocity(np.tile(x, (600, 1, 1)), rng) * 1.8
     y = space.exp_map(x, u)
     rival = stiefel._relax(y, weight)
     beaten = length(space, x, rival) < length(space, x, u) - 1e-6
@@ -158,10 +158,22 @@ def test_a_geodesic_that_is_proved_shortest_has_no_shorter_rival(metric, weight)
     assert not (beaten & proved).any()
 
 
+@pytest.mark.parametrize(("metric", "turn"), [("euclidean", 2**0.5), ("canonical", 1)])
+def test_opposite_frames_are_joined_within_their_plane(metric, turn):
+    space, x = gm.Stiefel(5, 2, metric=metric), np.eye(5, 2)
+    close(space.distance(x, -x), turn * np.pi, 1e-9)
+
+
+def test_uniform_frames_have_a_euclidean_logarithm():
+    space = gm.Stiefel(40, 11)
+    x, y = space.random_uniform((2, 3), rng=0)
+    close(space.exp_map(x, space.log_map(x, y)), y, 1e-12)
+
+
 def test_frames_beyond_proof_are_refused():
-    space, x = gm.Stiefel(30, 12, metric="canonical"), np.eye(30, 12)
+    space = gm.Stiefel(40, 11, metric="canonical")
     with pytest.raises(gm.GeomechError, match="proved the shortest"):
-        space.distance(x, -x)
+        space.distance(*space.random_uniform(2, rng=0))
 
 
 def test_positive_matrices_in_unlike_units():

@@ -1,8 +1,12 @@
 """The affine-invariant maps, worked at the identity so that units do not matter."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from scipy.linalg.lapack import dgejsv
 
+from geomech import _geomstats
 from geomech._core.arrays import Array, adjoint
 from geomech._core.maps import ArrayMaps, norm
 
@@ -39,13 +43,17 @@ class SPDMaps(ArrayMaps):
         ]
         return np.asarray(usable & (least > -1e-12) & (least < 1e-15 * stack.shape[1]))
 
+    @cached_property
+    def _affine(self) -> Any:
+        return _geomstats.build("SPDMatrices", self.space.shape[0]).metric
+
     def _moved_factor(self, x: Array, v: Array) -> tuple[Array, Array]:
         """``L exp(L^-1 v L^-T / 2)``, a factor of the geodesic's end, and ``L^-1``."""
         lower, inverse = _factors(x)
         half = _congruent(inverse, v / 2)
         finite = np.isfinite(half).all(axis=(1, 2), keepdims=True)
         identity = np.eye(x.shape[-1])[None]
-        root = self.space.manifold.metric.exp(np.where(finite, half, 0), identity)
+        root = self._affine.exp(np.where(finite, half, 0), identity)
         return np.where(finite, lower @ root, np.nan), inverse
 
 

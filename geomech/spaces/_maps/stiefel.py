@@ -15,6 +15,8 @@ from geomech.groups._search import descend
 _HIT = 1e-11
 _SLACK = 1e-9
 _ATTEMPTS = 8
+_PLAIN_STEPS, _MEMORY = 10, 20
+_LOST = 20  # an entry so large that the iteration has left every short geodesic
 _MAX_NEWTON = 200  # the most unknowns for which Newton's method is affordable
 # The canonical curvature is at most 5 / 4, and no closed geodesic is below 2 pi long.
 _CANONICAL_RADIUS = np.pi * np.sqrt(4 / 5)
@@ -46,13 +48,27 @@ def stiefel_log(x: Array, y: Array, weight: int) -> Array | None:
 
 
 def _relax(target: Array, weight: int) -> Array:
-    """Correct by the miss as seen from the midpoint, where the Jacobian is nearly I."""
+    """Correct by the miss as seen from the midpoint, where the Jacobian is nearly I.
+
+    Between distant frames it is not, and Anderson's mixing of past steps makes up.
+    """
     u, todo = np.zeros_like(target), np.arange(len(target))
-    for _ in range(300):
+    past = np.empty((2, len(u), 0, u[0].size))
+    for count in range(400):
         step = _tangent(_miss(u[todo], target[todo], weight))
         u[todo] += step
-        if not len(todo := todo[largest(step, 2) > 1e-14]):
+        going = (largest(step, 2) > 1e-14) & (largest(u[todo], 2) < _LOST)
+        if not len(todo := todo[going]):
             break
+        latest = flatten(np.stack([step[going], u[todo]]), 2)[:, :, None]
+        past = np.concatenate([past[:, going, -_MEMORY:], latest], axis=2)
+        if count < _PLAIN_STEPS:
+            past = latest
+        else:
+            steps, moves = np.diff(past, axis=2)
+            shares = latest[0] @ np.linalg.pinv(steps, rtol=1e-10)
+            u[todo] -= (shares @ moves).reshape(-1, *u.shape[1:])
+    u[~(largest(u, 2) < _LOST)] = 0
     return u
 
 
@@ -97,7 +113,7 @@ def _canonical(u: Array, n: int) -> Array:
     generator, k = _generator(u, 1), u.shape[-1]
     squares, planes = np.linalg.eigh(adjoint(generator) @ generator)
     angles, lower = np.sqrt(np.abs(squares))[:, None], planes[:, k:]
-    block = lower * (np.cos(angles) / np.sinc(angles / np.pi)) @ adjoint(lower)
+    block = lower * (np.cos(angles) / np.abs(np.sinc(angles / np.pi))) @ adjoint(lower)
     # Directions outside the span have no angle; a single one cannot turn at all.
     outside = np.full((len(u), 2), 1.0)[:, : n - u.shape[-2]]
     least = np.sort(np.concatenate([np.linalg.eigvalsh(block), outside], axis=1))
