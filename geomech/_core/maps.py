@@ -192,6 +192,7 @@ def _finite(stack: Array) -> Array:
 
 def _no_maps() -> GeomechValueError:
     return GeomechValueError(
-        "This geometry has no distance, log_map, exp_map or transport. Subclass "
-        "HomogeneousSpace or LeftInvariantMetric, or follow its geodesics with flow."
+        "This geometry has no distance, log_map, exp_map or transport. Homogeneous "
+        "spaces and metrics on one group have them, and so does a Product or Power of "
+        "those. Here, follow the geodesics with flow."
     )

@@ -31,7 +31,7 @@ def no_twin(where: str, working: list[str]) -> GeomechTypeError:
     return GeomechTypeError(
         f"{where} does not work on arrays that JAX is tracing. {here}In a JAX density, "
         "use exp, log, product, inverse, translate, Ad, jacobian, hat and vee of SO, "
-        "SE, SU, U, Euclidean, Positive and Torus; distance, log_map, exp_map and "
+        "SE, Sim, SU, U and the commutative groups; distance, log_map, exp_map and "
         "transport of Sphere, SPD and Hyperbolic; and the value of a ready-made "
         "target. Write anything else with jax.numpy."
     )

@@ -56,9 +56,9 @@ class Connection:
             return group.exp(v)
         if metric.drift_order is None:
             return metric.drift(group.identity, v, 1.0)[0]
-        if isinstance(group, MatrixLieGroup):
-            return metric._axes.series(v, 1e-14)
-        return metric._refine(v, 1e-12)
+        start = np.broadcast_to(group.identity, v.shape[:-1] + group.shape)
+        tolerance = 1e-14 if isinstance(group, MatrixLieGroup) else 1e-12
+        return metric.geodesic(start, v, tolerance=tolerance)
 
     def derivative(self, v: Array, w: Array) -> Array:
         """The covariant derivative along ``v`` of the left-invariant field ``w``."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from geomech._core.arrays import Array, adjoint, matvec
 from geomech._core.errors import GeomechValueError
-from geomech._core.maps import ArrayMaps
+from geomech._core.maps import ArrayMaps, Maps
 from geomech._core.spec import real
-from geomech.groups import SE, SO, SU, MatrixLieGroup, Torus
+from geomech.groups import SE, SO, SU, LieGroup, MatrixLieGroup, Torus
 from geomech.groups._abelian import _VectorGroup
 from geomech.metrics._base import LeftInvariantMetric
 from geomech.metrics._closed_forms import is_bi_invariant
@@ -16,10 +16,14 @@ from geomech.metrics._connection import Connection
 from geomech.metrics._shooting import Shooting
 
 
-def maps_of(metric: LeftInvariantMetric) -> ArrayMaps:
+def maps_of(metric: LeftInvariantMetric) -> Maps[Array]:
     """The maps with the most closed forms that this inner product allows."""
     group, values = metric.group, metric._inner.values
-    if isinstance(group, _VectorGroup) or is_bi_invariant(metric):
+    if not isinstance(group, LieGroup):
+        return Maps()
+    if isinstance(group, _VectorGroup):
+        return FlatMaps(metric, straight=True)
+    if is_bi_invariant(metric):
         return BiInvariantMaps(metric, straight=True)
     if isinstance(group, SE) and values.ndim == 1:
         parts = np.split(values, [group._linear.dim])
@@ -55,6 +59,27 @@ class GroupMaps(ArrayMaps):
         return self.connection.carry(v, w)
 
 
+class FlatMaps(GroupMaps):
+    """The built-in commutative groups, whose coordinates add."""
+
+    def log(self, x: Array, y: Array) -> Array:
+        group, inner = self.group, self.metric._inner
+        v = group.log(y) - group.log(x)
+        if isinstance(group, Torus):
+            v = group.exp(v)
+            # Any other way round is this long in one of the angles alone.
+            others = ((2 * np.pi - np.abs(v)) / inner.spreads).min(axis=-1)
+            if inner.values.ndim == 2 and (self.connection.length(v) > others).any():
+                raise _too_far(self.metric)
+        return np.asarray(v)
+
+    def exp(self, x: Array, v: Array) -> Array:
+        return self.group.translate(x, v)
+
+    def carry(self, x: Array, v: Array, w: Array) -> Array:
+        return w
+
+
 class BiInvariantMaps(GroupMaps):
     """Geodesics are ``x exp(t v)``, though the principal one need not be shortest."""
 
@@ -63,29 +88,18 @@ class BiInvariantMaps(GroupMaps):
         v = group.log(group.product(group.inverse(x), y))
         v[(x == y).reshape(len(x), -1).all(axis=1)] = 0
         if not self._is_shortest(v).all():
-            raise GeomechValueError(
-                f"Under {self.metric!r} these points are so far apart that the group's "
-                "logarithm may not be the shortest geodesic between them. Use "
-                "group.log itself, or an inner product with equal weights."
-            )
+            raise _too_far(self.metric)
         return v
 
     def carry(self, x: Array, v: Array, w: Array) -> Array:
         group = self.group
-        if isinstance(group, _VectorGroup):
-            return w
         half = group.exp(-v / 2)
         if isinstance(group, MatrixLieGroup):
             return group.vee(half @ group.hat(w) @ group.inverse(half))
         return matvec(group.Ad(half), w)
 
     def _is_shortest(self, v: Array) -> Array:
-        group, inner = self.group, self.metric._inner
-        known = np.full(len(v), isinstance(group, _VectorGroup))
-        if isinstance(group, Torus) and inner.values.ndim == 2:
-            # Any other way round is this long in one of the angles alone.
-            others = ((2 * np.pi - np.abs(v)) / inner.spreads).min(axis=-1)
-            return np.asarray(self.connection.length(v) <= others)
+        group, known = self.group, np.zeros(len(v), dtype=bool)
         if isinstance(group, MatrixLieGroup) and self._is_round:
             if isinstance(group, SO | SU):
                 return ~known
@@ -130,6 +144,14 @@ class MotionMaps(GroupMaps):
         rate[:, :n, :n] = half @ rate[:, :n, :n] @ adjoint(half)
         rate[:, :n, n:] = half @ half @ rate[:, :n, n:]
         return self.group.vee(rate)
+
+
+def _too_far(metric: LeftInvariantMetric) -> GeomechValueError:
+    return GeomechValueError(
+        f"Under {metric!r} these points are so far apart that the group's logarithm "
+        "may not be the shortest geodesic between them. Use group.log itself, or an "
+        "inner product with equal weights."
+    )
 
 
 def _is_constant(values: Array) -> bool:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from geomech._core.arrays import Array, derivative, real_view
+from geomech._core.errors import GeomechValueError
 from geomech._core.maps import norm
 from geomech.groups._search import descend
 from geomech.metrics._connection import Connection
@@ -79,7 +80,10 @@ class Shooting:
 
     def _reach(self, z: Array) -> Array:
         v, x = z[..., : len(self._rows)], z[..., len(self._rows) :]
-        g = self.connection.end(v @ self._rows)
+        try:
+            g = self.connection.end(v @ self._rows)
+        except GeomechValueError:  # the step went too far, and a shorter will be tried
+            g = np.full(v.shape[:-1] + self.group.shape, np.nan, self.group.dtype)
         return self._image(self.group.translate(g, x @ self._fibre) if x.size else g)
 
     @cached_property

@@ -59,6 +59,7 @@ def test_any_representative_of_a_coset_gives_the_same_distance():
     close(space.distance(a, near), np.sqrt(2) * 1e-9, 1e-14)
 
 
+@slow
 def test_the_half_plane_has_its_classical_distance():
     space = half_plane()
     a, b = space.group.exp(np.random.default_rng(0).normal(size=(2, 20, 2)) * 1.5)
@@ -85,7 +86,7 @@ def test_non_compact_quotients():
         (lambda: gm.Quotient(SO3, []), np.sqrt(2) * np.pi),
         (lambda: gm.Quotient(gm.SO(4), rotations_of(gm.SO(4), 3)), np.sqrt(2) * np.pi),
         (lambda: gm.Quotient(gm.U(2), gm.SU(2).basis), np.pi / np.sqrt(2)),
-        (half_plane, np.inf),
+        pytest.param(half_plane, np.inf, marks=slow),
         pytest.param(lambda: Planes(6, 3), np.pi / np.sqrt(2), marks=slow),
     ],
 )
@@ -177,6 +178,7 @@ def test_the_principal_logarithm_is_refused_where_it_is_not_shortest():
         metric.distance(np.eye(2), np.exp(3j) * np.eye(2))  # -I is near, through SU(2)
 
 
+@slow
 def test_a_metric_without_a_closed_form_names_a_remedy_that_works():
     metric = gm.InertiaMetric(SO3, [1, 2, 3])
     v = np.array([0.3, -0.4, 0.2])

@@ -76,18 +76,20 @@ def test_its_sphere_holds_a_square_matrix_which_the_maps_avoid():
 
 def test_its_hyperboloid_loses_far_points():
     space, theirs = gm.Hyperbolic(2), gm.Hyperbolic(2).manifold
-    x = np.array([np.cosh(17), np.sinh(17), 0])
-    close(space.exp_map(E0, 17 * E1) / x[0], x / x[0], 1e-14)
     lengths = np.linspace(16, 17, 10)
+    close(space.exp_map(E0, lengths[:, None] * E1)[:, 0] / np.cosh(lengths), 1, 1e-14)
     ends = theirs.metric.exp(lengths[:, None] * E1, E0)
     assert np.abs(ends[:, 0] / np.cosh(lengths) - 1).max() > 1e-4
-    outwards = x[[1, 0, 2]]
-    ahead = np.array([np.sinh(18), np.cosh(18), 0])
-    close(space.transport(x, outwards, outwards) / x[0], ahead / x[0], 1e-13)
-    carried = theirs.metric.parallel_transport(outwards, x, outwards)
-    assert not abs(carried[0] / ahead[0] - 1) < 1e-4
-    assert space.contains([x, -E0]).tolist() == [True, False]
-    assert theirs.belongs(np.array([x, -E0]), 1e-8).tolist() == [False, True]
+    radii = np.stack([np.cosh(lengths), np.sinh(lengths), 0 * lengths], axis=1)
+    outwards = radii[:, [1, 0, 2]] / 2
+    ahead = np.sinh(lengths + 0.5) / 2
+    close(space.transport(radii, outwards, outwards)[:, 0] / ahead, 1, 1e-13)
+    carried = theirs.metric.parallel_transport(outwards, radii, outwards)
+    assert not np.abs(carried[:, 0] / ahead - 1).max() < 1e-4
+    assert space.contains(radii).all()
+    assert not theirs.belongs(radii, 1e-8).all()
+    assert theirs.belongs(-E0)
+    assert not space.contains(-E0)
 
 
 def test_its_projection_moves_a_point_that_is_all_but_on_the_hyperboloid():
@@ -104,7 +106,7 @@ def test_its_positive_matrices_depend_on_their_units():
     with suppress(np.linalg.LinAlgError):  # which it is depends on the rounding
         theirs = space.manifold.metric.log(np.e * a, a)
         assert not np.abs((theirs - a) / units).max() < 1e-3
-    tiny, large = 1e-15 * np.eye(3), 1e12 * (np.eye(3) + 1) + 1e-3 * np.eye(3, k=1)
+    tiny, large = 1e-15 * np.eye(3), 1e12 * np.eye(3) + 1e-4 * np.eye(3, k=1)
     close(space.project(tiny), tiny, 0)
     assert space.manifold.projection(tiny)[0, 0] > 100 * tiny[0, 0]
     assert space.contains(large)

@@ -161,6 +161,8 @@ def test_a_geodesic_that_is_proved_shortest_has_no_shorter_rival(metric, weight)
 @pytest.mark.parametrize(("metric", "turn"), [("euclidean", 2**0.5), ("canonical", 1)])
 def test_opposite_frames_are_joined_within_their_plane(metric, turn):
     space, x = gm.Stiefel(5, 2, metric=metric), np.eye(5, 2)
+    for angle in (3.1, np.pi - 1e-5, np.pi):
+        close(space.distance(x, x @ gm.SO(2).exp(angle)), turn * angle, 1e-9)
     close(space.distance(x, -x), turn * np.pi, 1e-9)
 
 

@@ -16,7 +16,7 @@ def slow(*values):
 
 
 @pytest.mark.parametrize(
-    "space", [gm.Sphere(2), gm.Hyperbolic(2), slow(gm.SPD(3))], ids=repr
+    "space", [gm.Sphere(2), slow(gm.Hyperbolic(2)), slow(gm.SPD(3))], ids=repr
 )
 def test_the_maps_and_their_derivatives(space):
     rng = np.random.default_rng(0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from geomech._core.arrays import Array, adjoint, flatten, largest
 from geomech._kernels import matrices
+from geomech.groups import SO
 from geomech.groups._search import descend
 
 _HIT = 1e-11
@@ -36,7 +37,9 @@ def stiefel_log(x: Array, y: Array, weight: int) -> Array | None:
     for first in range(0, len(todo), share):
         rows, rng = todo[first : first + share], np.random.default_rng(0)
         for attempt in range(_ATTEMPTS):
-            if attempt:
+            if attempt == 1:
+                u[rows] = _within_span(target[rows])
+            elif attempt:
                 start = _tangent(rng.standard_normal(u.shape[1:]))
                 u[rows] = 2 * start / np.linalg.norm(start, 2)
             u[rows] = _newton(u[rows], target[rows], weight)
@@ -70,6 +73,15 @@ def _relax(target: Array, weight: int) -> Array:
             u[todo] -= (shares @ moves).reshape(-1, *u.shape[1:])
     u[~(largest(u, 2) < _LOST)] = 0
     return u
+
+
+def _within_span(target: Array) -> Array:
+    """The rotation of the frame that comes nearest, as when columns change sign."""
+    k = target.shape[-1]
+    left, _, right = np.linalg.svd(target[:, :k])
+    left[..., -1] *= np.linalg.slogdet(left @ right)[0][:, None]
+    turns = SO(k)
+    return np.asarray(np.eye(*target.shape[1:]) @ turns.hat(turns.log(left @ right)))
 
 
 def _newton(u: Array, target: Array, weight: int) -> Array:
