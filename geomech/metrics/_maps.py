@@ -99,7 +99,8 @@ class BiInvariantMaps(GroupMaps):
         return matvec(group.Ad(half), w)
 
     def _is_shortest(self, v: Array) -> Array:
-        group, known = self.group, np.zeros(len(v), dtype=bool)
+        group = self.group
+        known: Array = np.zeros(len(v), dtype=bool)
         if isinstance(group, MatrixLieGroup) and self._is_round:
             if isinstance(group, SO | SU):
                 return ~known
