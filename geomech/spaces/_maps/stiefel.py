@@ -16,7 +16,7 @@ from geomech.groups._search import descend
 _HIT = 1e-11
 _SLACK = 1e-9
 _ATTEMPTS = 8
-_PLAIN_STEPS, _MEMORY = 10, 20
+_PLAIN_STEPS, _MEMORY = 10, 80
 _LOST = 20  # an entry so large that the iteration has left every short geodesic
 _MAX_NEWTON = 200  # the most unknowns for which Newton's method is affordable
 # The canonical curvature is at most 5 / 4, and no closed geodesic is below 2 pi long.
