@@ -104,7 +104,8 @@ class BiInvariantMaps(GroupMaps):
         if isinstance(group, MatrixLieGroup) and self._is_round:
             if isinstance(group, SO | SU):
                 return ~known
-            known = np.linalg.matrix_norm(group.hat(v), ord=2) <= np.pi * (1 + 1e-12)
+            angles = np.linalg.svdvals(group.hat(v))[:, 0]
+            known = angles <= np.pi * (1 + 1e-12)
         return known if known.all() else known | self._shooting.is_shortest(v)
 
     @cached_property

@@ -71,7 +71,7 @@ class StiefelMaps(FrameMaps):
         if (found := stiefel_log(x, y, self.space._weight)) is None:
             raise GeomechValueError(
                 f"Two frames of {self.space!r} are so far apart that no geodesic "
-                "was found that could be proved the shortest. If columns are known only "
+                "could be found and proved the shortest. If columns are known only "
                 "up to sign, align them first. Otherwise compare the frames by the "
                 "norm of their difference, or their spans on Grassmann(n, k)."
             )
