@@ -37,23 +37,30 @@ def laplace_mass(
     if pattern is not None:
         products = near.hessian_times(pattern.directions(scales), exactly=True)
         hessian = pattern.hessian(products, scales)
-        scales = _conditional(hessian.diagonal(), scales, widest)
-        return _sparse(hessian, scales, widest), scales
+        scales = conditional_scales(hessian.diagonal(), scales, widest)
+        return sparse_mass(hessian, scales, widest), scales
     if near.size <= WHOLE:
         hessian = near.hessian_times(np.diag(scales)) / scales[:, None]
-        scales = _conditional(np.diagonal(hessian), scales, widest)
-        values, vectors = _spectrum(hessian * np.outer(scales, scales))
-        rows = vectors.T
-    else:
-        scales = _beside_stiffest(near, scales, widest, rng)
-        most = min(WHOLE, max(_KRYLOV_ENTRIES // near.size, 2 * _BLOCK))
-        values, rows = _krylov(near, scales, most, rng)
+        scales = conditional_scales(np.diagonal(hessian), scales, widest)
+        return dense_mass(hessian, scales, widest), scales
+    scales = _beside_stiffest(near, scales, widest, rng)
+    most = min(WHOLE, max(_KRYLOV_ENTRIES // near.size, 2 * _BLOCK))
+    return _absolute(*_krylov(near, scales, most, rng), scales, widest), scales
+
+
+def dense_mass(hessian: Array, scales: Array, widest: Array) -> Mass:
+    """About the Hessian, with the absolute value of each eigenvalue."""
+    values, vectors = _spectrum(hessian * np.outer(scales, scales))
+    return _absolute(values, vectors.T, scales, widest)
+
+
+def _absolute(values: Array, rows: Array, scales: Array, widest: Array) -> Mass:
     # No direction of a compact factor is wider than the factor.
     values = np.maximum(np.abs(values), rows**2 @ (scales / widest) ** 2)
-    return _spectral(scales, rows, np.maximum(values, 1e-14 * values.max())), scales
+    return _spectral(scales, rows, np.maximum(values, 1e-14 * values.max()))
 
 
-def _conditional(diagonal: Array, old: Array, widest: Array) -> Array:
+def conditional_scales(diagonal: Array, old: Array, widest: Array) -> Array:
     """A flat or broken direction widens only so fast."""
     found = np.nan_to_num(np.abs(diagonal) ** -0.5, nan=0.0, posinf=np.inf)
     return np.where(found > 0, np.minimum(found, np.minimum(100 * old, widest)), old)
@@ -124,10 +131,10 @@ def _beside_stiffest(
     images = near.hessian_times(signs * scales) * scales
     images -= images @ rows[apart].T @ rows[apart]
     ratios = np.sqrt((images**2).sum(axis=0) / (signs**2).sum(axis=0))
-    return _conditional(ratios / scales**2, scales, widest)
+    return conditional_scales(ratios / scales**2, scales, widest)
 
 
-def _sparse(hessian: Any, scales: Array, widest: Array) -> Mass:
+def sparse_mass(hessian: Any, scales: Array, widest: Array) -> Mass:
     """Levenberg and Marquardt's damping, as little as will do."""
     if not np.isfinite(hessian.data).all():
         raise np.linalg.LinAlgError

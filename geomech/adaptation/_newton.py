@@ -12,14 +12,13 @@ from geomech.adaptation._averaged import Averaged
 from geomech.adaptation._descent import descend
 from geomech.adaptation._differences import Neighbourhood
 from geomech.adaptation._laplace import WHOLE, laplace_mass
-from geomech.adaptation._sparsity import Pattern, find_pattern
+from geomech.adaptation._sparsity import SPARSE_FROM, Pattern, find_pattern
 from geomech.adaptation._state import Centres, Preconditioner, Problem
 from geomech.drifts._layout import FREE
 from geomech.transitions._kernel import Chains
 from geomech.transitions._mass import partitioned
 from geomech.transitions._system import System
 
-_SPARSE_FROM = 100  # fewer entries cost less to measure whole
 _AT_MODE = 1e-3  # what may be left to fall, for the Hessian to be the mode's
 _NO_GAIN = 1.0  # after a smaller fall, the last Hessian was close enough
 _MOST_POINTS = 32
@@ -87,9 +86,9 @@ class Newton:
         if not len(free):
             return None
         if self._scales is None:
-            self._scales = self._first_scales(system, positions)
+            self._scales = first_scales(system, positions, rng)
         near, scales = Neighbourhood(system, positions, free), self._scales[free]
-        if not self._searched and len(free) > _SPARSE_FROM:
+        if not self._searched and len(free) > SPARSE_FROM:
             units = np.unique(motion.units[free], return_inverse=True)[1]
             self._searched, self._pattern = True, find_pattern(near, units, scales, rng)
         try:
@@ -112,10 +111,11 @@ class Newton:
         )
         return min(max(self.gradients // (2 * each), 2), _MOST_POINTS)
 
-    def _first_scales(self, system: System, position: Any) -> Array:
-        """First scales, from probes so short that they are good anywhere."""
-        estimate = Averaged.identity(system.motion, 0)
-        for step_size in (1e-5, 1e-2, 1e-2):
-            chain = Chains.on(system.under(estimate.mass), position)
-            estimate = estimate.refitted(system, chain, 8, step_size, self._rng)[0]
-        return estimate.mass.spreads
+
+def first_scales(system: System, position: Any, rng: np.random.Generator) -> Array:
+    """First scales, from probes so short that they are good anywhere."""
+    estimate = Averaged.identity(system.motion, 0)
+    for step_size in (1e-5, 1e-2, 1e-2):
+        chain = Chains.on(system.under(estimate.mass), position)
+        estimate = estimate.refitted(system, chain, 8, step_size, rng)[0]
+    return estimate.mass.spreads

@@ -18,6 +18,9 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from geomech._core.arrays import Array
 from geomech.adaptation._differences import Neighbourhood
 
+SPARSE_FROM = 100
+"""Fewer entries cost less to measure whole."""
+
 _DEALS = 4
 _FEWEST_GROUPS = 48  # so that a unit with a dozen neighbours responds to few groups
 _ROUNDING = 1e-11  # a smaller relative change of a force is no response

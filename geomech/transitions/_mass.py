@@ -11,6 +11,9 @@ import scipy.sparse.linalg
 
 from geomech._core.arrays import Array
 from geomech._kernels import triangular
+from geomech.transitions._selected import selected_inverse
+
+_SOLVED_ENTRIES = 2**20  # in one batch of right-hand sides
 
 
 class Mass(ABC):
@@ -39,6 +42,16 @@ class Mass(ABC):
     def arrays(self) -> dict[str, Array]:
         """What :func:`stored_mass` rebuilds it from, bit for bit."""
         raise NotImplementedError
+
+    def inverse_blocks(self, index: Array) -> Array:
+        """For each row of ``index``, the block of M^-1 on those entries."""
+        columns, out = index.ravel(), np.empty((index.size, index.shape[1]))
+        at_once = max(_SOLVED_ENTRIES // self.size, 1)
+        for first in range(0, len(columns), at_once):
+            own = np.arange(first, min(first + at_once, len(columns)))
+            solved = self.solve(1.0 * (columns[own, None] == np.arange(self.size)))
+            out[own] = np.take_along_axis(solved, index[own // index.shape[1]], axis=1)
+        return out.reshape(*index.shape, -1)
 
     @cached_property
     def spreads(self) -> Array:
@@ -90,6 +103,9 @@ class Dense(Mass):
 
     def arrays(self) -> dict[str, Array]:
         return {"dense": self.matrix}
+
+    def inverse_blocks(self, index: Array) -> Array:
+        return self.inverse[index[:, :, None], index[:, None, :]]
 
 
 class LowRank(Mass):
@@ -152,6 +168,13 @@ class Sparse(Mass):
     def arrays(self) -> dict[str, Array]:
         matrix = self.matrix
         return {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr}
+
+    def inverse_blocks(self, index: Array) -> Array:
+        if len(index) == 1:  # which may be the whole matrix, and would fill the factor
+            return super().inverse_blocks(index)
+        starts, rows = (part.astype(np.intp) for part in self._columns)
+        places = self._place[index].astype(np.intp)
+        return selected_inverse(starts, rows, self._values, self._inverse, places)
 
     def _substitute(self, scales: Array, given: Array, forward: bool) -> Array:
         given = np.require(given, float, ["C", "W"]).reshape(len(given), self.size)

@@ -1,0 +1,135 @@
+"""Covariances of one factor, from draws or from a Hessian, in the same coordinates."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from geomech._core import tree
+from geomech._core.arrays import Array, flatten
+from geomech._core.errors import GeomechTypeError, GeomechValueError
+from geomech._core.space import Space
+from geomech._core.validation import require_memory
+from geomech.drifts._base import Drift
+from geomech.drifts._factors import Factor, factors
+from geomech.drifts._motion import Motion
+from geomech.groups import LieGroup
+from geomech.groups._abelian import _VectorGroup
+from geomech.spaces import Power
+from geomech.spaces._embedded import EmbeddedSpace
+from geomech.transitions._mass import Mass
+
+Frame: TypeAlias = Literal["body", "world"]
+
+_BLOCK = 2**20  # bytes of points, of which a logarithm makes some twenty temporaries
+
+
+def leaves(space: Any) -> dict[str, Factor]:
+    """The factors by their dotted names; that of a lone one is empty."""
+    return {tree.join_names(*f.path): f for f in factors(Factor(space))}
+
+
+def chosen_factor(space: Space[Any], name: object, frame: object) -> Factor:
+    """Check the arguments of ``covariance``, and give the factor that they mean."""
+    if not isinstance(frame, str) or frame not in ("body", "world"):
+        raise GeomechValueError(f'frame must be "body" or "world", not {frame!r}.')
+    if not isinstance(name, str | None):
+        raise GeomechTypeError(
+            f'name must be that of a factor, such as "pose" or "robot.pose", not '
+            f"{name!r}. For one copy of a Power, index the array that is returned."
+        )
+    known = leaves(space)
+    if (factor := known.get(name or "")) is None:
+        if "" in known:
+            raise GeomechValueError(
+                f"{space!r} has no named factors, so leave {name!r} out. A frame goes "
+                'by keyword, as in covariance(frame="world").'
+            )
+        fault = "needs a factor's name" if name is None else f"has no factor {name!r}"
+        raise GeomechValueError(
+            f"The covariance on a product {fault}; give one of {list(known)}."
+        )
+    what = f"The covariance on {factor.space!r}"
+    require_memory(
+        24 * factor.count * _size(factor.space) ** 2, what, "Use fewer unknowns."
+    )
+    return factor
+
+
+def covariance_of_points(factor: Factor, points: Array, frame: Frame) -> Array:
+    """About the mean of points with the axes ``(rows, *copies, ...)``."""
+    if len(points) < 2:
+        raise GeomechValueError("A covariance needs two draws or more; take more.")
+    space, size = factor.space, _size(factor.space)
+    centre = (Power(space, factor.copies) if factor.copies else space).mean(points)
+    total = np.zeros((*factor.copies, size, size))
+    length = max(_BLOCK // points[:1].nbytes, size)
+    for first in range(0, len(points), length):
+        logs = np.moveaxis(_logs(space, centre, points[first : first + length]), 0, -1)
+        total += logs @ logs.mT
+    return _in_frame(space, centre, total / (len(points) - 1), frame)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Laplace:
+    """A precision in the coordinates of a motion, at a batch of one position."""
+
+    space: Space[Any]
+    motion: Motion
+    position: Any
+    precision: Mass
+
+    def covariance(self, name: object, frame: Frame) -> Array:
+        factor, motion = chosen_factor(self.space, name, frame), self.motion
+        number = [each.path for each in motion.factors].index(factor.path)
+        span, drift = motion.spans[number], motion.drifts[number]
+        index = np.arange(span.start, span.stop).reshape(factor.count, drift.size)
+        blocks = self.precision.inverse_blocks(index)
+        blocks = blocks.reshape(*factor.copies, drift.size, drift.size)
+        point = factor.of(motion.point(self.position))[0]
+        if not isinstance(factor.space, LieGroup):
+            axes = _velocities(factor, drift, factor.of(self.position)[0], point)
+            blocks = axes @ blocks @ axes.mT
+        return _in_frame(factor.space, point, blocks, frame)
+
+
+def _size(space: Any) -> int:
+    return space.dim if isinstance(space, LieGroup) else math.prod(space.velocity_shape)
+
+
+def _logs(space: Any, centre: Array, points: Array) -> Array:
+    if isinstance(space, LieGroup):
+        return space.log(space.product(space.inverse(centre), points))
+    return flatten(space.log_map(centre, points), len(space.velocity_shape))
+
+
+def _in_frame(space: Any, centre: Array, body: Array, frame: Frame) -> Array:
+    if frame == "world" and not isinstance(space, _VectorGroup):
+        if isinstance(space, LieGroup):
+            body = (turn := space.Ad(centre)) @ body @ turn.mT
+        elif space._moves_on_group:
+            body = (turn := space.group.Ad(space.lift(centre))) @ body @ turn.mT
+    return np.asarray((body + body.mT) / 2)
+
+
+def _velocities(factor: Factor, drift: Drift, position: Array, point: Array) -> Array:
+    """As columns, the space's own velocity for each of a drift's coordinates."""
+    space: Any = factor.space
+    count = space._spec.nbytes // 8
+    # The gradient of each real entry of the point, for every copy.
+    units = np.eye(count).view(space.dtype)
+    units = units.reshape(count, *(1,) * len(factor.copies), *space.shape)
+
+    def repeated(x: Array) -> Array:
+        return np.array(np.broadcast_to(x, (count, *x.shape)), order="C")
+
+    units = np.array(np.broadcast_to(units, (count, *point.shape)), order="C")
+    rates = drift.pull(repeated(position), units).reshape(count, *factor.copies, -1)
+    rates = np.moveaxis(rates, 0, -2)
+    if isinstance(space, EmbeddedSpace):
+        return rates
+    # These coordinates are orthonormal, so they combine as the entries' forces do.
+    forces = space.force(repeated(space.lift(point)), units)
+    forces = np.moveaxis(flatten(forces, len(space.velocity_shape)), 0, -2)
+    return np.asarray((np.linalg.pinv(rates) @ forces).mT)
