@@ -5,12 +5,15 @@ xarray is imported only when it is needed, as it is slow to load.
 
 import importlib.util
 import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from geomech._core import tree
 from geomech._core.arrays import Array
+from geomech._core.errors import GeomechTypeError, GeomechValueError
+from geomech.results._labels import labels, name_axes
 from geomech.results._series import POINT_NAME
 
 ATTRIBUTES = {"inference_library": "geomech"}
@@ -66,16 +69,59 @@ def grouped(fields: dict[str, Any]) -> tuple[dict[str, Group], dict[str, Any]]:
     return {"posterior": posterior, "sample_stats": sample_stats}, names
 
 
-def to_arviz(fields: dict[str, Any]) -> Any:
+def to_arviz(
+    fields: dict[str, Any], dims: object, coords: object, log_likelihood: object
+) -> Any:
     import xarray
 
+    observables = dict(fields["observables"])
+    pointwise = {
+        name: observables.pop(name) for name in _pointwise(log_likelihood, observables)
+    }
+    groups = grouped(fields | {"observables": observables})[0]
+    if pointwise:
+        groups["log_likelihood"] = Group("chain", "draw")
+        groups["log_likelihood"].add("", pointwise)
+        if not groups["posterior"].variables:  # loo takes the efficiency from there
+            groups["posterior"].add("lp", fields["stats"]["lp"])
+    name_axes([group.variables for group in groups.values()], dims, PART)
+    defaults = {name: group.coordinates() for name, group in groups.items()}
+    labelled = labels(defaults, coords)
     data = xarray.DataTree.from_dict(
         {
-            name: xarray.Dataset(group.variables, group.coordinates(), ATTRIBUTES)
-            for name, group in grouped(fields)[0].items()
+            name: xarray.Dataset(group.variables, labelled[name], ATTRIBUTES)
+            for name, group in groups.items()
         }
     )
     if importlib.util.find_spec("arviz") is None:
         return data
     arviz = importlib.import_module("arviz")
     return arviz.from_datatree(data) if arviz.__version__.startswith("0.") else data
+
+
+def _pointwise(given: object, observables: dict[str, Array]) -> list[str]:
+    """The observables that ``log_likelihood`` names."""
+    names = [] if given is None else [given] if isinstance(given, str) else given
+    if (
+        not isinstance(names, Collection)
+        or isinstance(names, Mapping)
+        or not all(isinstance(name, str) for name in names)
+    ):
+        raise GeomechTypeError(
+            "log_likelihood must be the name of an observable, or a list of them, not "
+            f"a {type(given).__name__}. Record the log likelihood of each observation "
+            'with sample(..., observables={"y": function}), and pass "y".'
+        )
+    for name in names:
+        if name not in observables:
+            raise GeomechValueError(
+                f"log_likelihood names {name!r}, but the observables are "
+                f"{list(observables)}. Record the log likelihood of each observation "
+                f"with sample(..., observables={{{name!r}: function}})."
+            )
+        if np.iscomplexobj(observables[name]):
+            raise GeomechValueError(
+                f"The observable {name!r} is complex, so it is no log likelihood; "
+                "record its real part."
+            )
+    return list(dict.fromkeys(names))

@@ -1,10 +1,12 @@
 """What a run returns."""
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geomech._core import tree
 from geomech._core.arrays import Array
@@ -12,6 +14,8 @@ from geomech._core.errors import GeomechValueError
 from geomech._core.space import Space
 from geomech._core.validation import as_count
 from geomech.results import _arviz, _netcdf
+from geomech.results._covariance import Frame, chosen_factor, covariance_of_points
+from geomech.results._poses import pose_rows
 from geomech.results._series import Variable, variables
 from geomech.results._summary import Summary, summarise
 
@@ -75,40 +79,100 @@ class Result(Generic[D_co]):
         """Means and arviz-stats' diagnostics of what is meaningful on the space.
 
         That means the sines and cosines of angles, real and imaginary parts, the
-        projector of a subspace, and no entry that is constant.
+        projector of a subspace, and no entry that is constant. Rotations and poses in
+        two or three dimensions also get their mean and spread in degrees and lengths.
 
         Parameters
         ----------
         max_rows : int or None
             Beyond this many, only the entries of each variable that mix worst are
-            kept. ``None`` keeps all.
+            kept, and a quarter as many rotations and poses. ``None`` keeps all.
         """
         if max_rows is not None:
             max_rows = as_count(max_rows, "max_rows")
         notes = (*self.notes, *(f"Warning: {text}" for text in self.warnings))
-        return summarise(self._variables(), max_rows, self._title(), notes)
+        poses: dict[str, tuple[Array, Array]] = {}
+        if self.space is not None and self.draws is not None and not self.identified:
+            poses, left_out = pose_rows(self.space, self.draws, max_rows)
+            notes = (*left_out, *notes)
+        return summarise(self._variables(), max_rows, self._title(), notes, poses)
 
     def mean(self) -> D_co:
         """The intrinsic mean of the draws, which is a point of the space.
 
         It is ``space.mean`` of the pooled draws, and warns if they have no one centre.
         """
-        if self.draws is None or self.space is None:
-            raise GeomechValueError(
-                "The mean needs the draws and their space. Sample with "
-                "keep_draws=True, and give your own space to geomech.load."
-            )
-        mean: D_co = self.space.mean(_pooled(self.draws))
+        mean: D_co = self._space_for("mean").mean(_pooled(self.draws))
         return mean
 
-    def to_arviz(self) -> Any:
+    def covariance(self, name: str | None = None, *, frame: Frame = "body") -> Array:
+        r"""The covariance of the draws about their mean, in a stated frame.
+
+        With m from :meth:`mean`, it is :math:`\sum_i v_i v_i^T / (N - 1)` over all N
+        draws. On a group, v is :math:`\log(m^{-1} q)` in ``group.basis``. On a
+        homogeneous space it is ``space.log_map(m, q)``, flattened, so the matrix has
+        the rank ``space.dim``. Draws that have no one centre bring a warning.
+
+        Parameters
+        ----------
+        name : str, optional
+            On a product, the factor; within a nested one, such as ``"robot.pose"``.
+        frame : {"body", "world"}
+            ``"world"`` takes :math:`\log(q m^{-1})`, which is ``Ad(m)`` times v. The
+            two agree on commutative groups, and where a velocity is the rate of change
+            of the point's entries, as on a sphere.
+
+        Returns
+        -------
+        ndarray, shape (*copies, size, size)
+            One matrix for each copy in a :class:`Power`. On a group, size is ``dim``.
+
+        Examples
+        --------
+        >>> import geomech as gm, numpy as np
+        >>> result = gm.sample(
+        ...     gm.SO(3), lambda R: 50 * np.trace(R), gradient=lambda R: 50 * np.eye(3),
+        ...     rng=0,
+        ... )
+        >>> np.allclose(result.covariance(), np.eye(3) / 100, atol=0.002)
+        True
+        """
+        factor = chosen_factor(self._space_for("covariance"), name, frame)
+        return covariance_of_points(factor, _pooled(factor.of(self.draws)), frame)
+
+    def to_arviz(
+        self,
+        *,
+        dims: Mapping[str, Sequence[str | None]] | None = None,
+        coords: Mapping[str, ArrayLike] | None = None,
+        log_likelihood: str | Sequence[str] | None = None,
+    ) -> Any:
         """The run in the form that the installed ArviZ takes.
 
         That is an ``InferenceData`` for ArviZ 0.23, and otherwise an
         ``xarray.DataTree``. The ``posterior`` group holds the point, as ``q`` or by
         factor name, and the observables. A complex array gains a last axis ``part``.
+
+        Parameters
+        ----------
+        dims : dict, optional
+            For a variable, the names of its axes after ``chain`` and ``draw``. Axes
+            beyond the list, or named ``None``, keep names such as ``q_dim_0``.
+        coords : dict, optional
+            For a dimension, the label of each entry.
+        log_likelihood : str or list of str, optional
+            The observables that hold the log likelihood of each observation. They go
+            in the ``log_likelihood`` group, which ``arviz.loo`` reads.
+
+        Examples
+        --------
+        >>> import geomech as gm
+        >>> result = gm.sample(gm.Sphere(2), gm.VonMisesFisher([0, 0, 1], 5), rng=0)
+        >>> data = result.to_arviz(dims={"q": ["axis"]}, coords={"axis": list("xyz")})
+        >>> data["posterior"]["q"].sel(axis="z").shape
+        (4, 1000)
         """
-        return _arviz.to_arviz(vars(self))
+        return _arviz.to_arviz(vars(self), dims, coords, log_likelihood)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that :func:`load` and ArviZ both open.
@@ -117,6 +181,14 @@ class Result(Generic[D_co]):
         permissions are kept.
         """
         _netcdf.write(path, vars(self))
+
+    def _space_for(self, what: str) -> Space[Any]:
+        if self.draws is None or self.space is None:
+            raise GeomechValueError(
+                f"The {what} needs the draws and their space. Sample with "
+                "keep_draws=True, and give your own space to geomech.load."
+            )
+        return self.space
 
     def _variables(self) -> list[Variable]:
         return variables(
