@@ -26,7 +26,7 @@ def pose_rows(
     total = sum(factor.count for _, factor in found)
     most = total if max_rows is None else max(max_rows // _ROWS_PER_POSE, 1)
     share = total if total <= most else max(most // len(found), 1)
-    rows, shown = {}, 0
+    rows, shown = dict[str, tuple[Array, Array]](), 0
     for name, factor in found[:most]:
         numbers = np.linspace(0, factor.count - 1, min(share, factor.count)).round()
         for number in numbers.astype(int):

@@ -105,7 +105,7 @@ class Dense(Mass):
         return {"dense": self.matrix}
 
     def inverse_blocks(self, index: Array) -> Array:
-        return self.inverse[index[:, :, None], index[:, None, :]]
+        return np.asarray(self.inverse[index[:, :, None], index[:, None, :]])
 
 
 class LowRank(Mass):
