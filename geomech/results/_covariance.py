@@ -63,11 +63,14 @@ def covariance_of_points(factor: Factor, points: Array, frame: Frame) -> Array:
         raise GeomechValueError("A covariance needs two draws or more; take more.")
     space, size = factor.space, _size(factor.space)
     centre = (Power(space, factor.copies) if factor.copies else space).mean(points)
-    total = np.zeros((*factor.copies, size, size))
+    sums, total = (np.zeros((*factor.copies, size, n)) for n in (1, size))
     length = max(_BLOCK // points[:1].nbytes, size)
     for first in range(0, len(points), length):
         logs = np.moveaxis(_logs(space, centre, points[first : first + length]), 0, -1)
+        sums += logs.sum(axis=-1, keepdims=True)
         total += logs @ logs.mT
+    # This is zero unless the space's mean is an average of entries, as on Stiefel.
+    total -= sums @ sums.mT / len(points)
     return _in_frame(space, centre, total / (len(points) - 1), frame)
 
 
@@ -99,6 +102,8 @@ def _size(space: Any) -> int:
 
 
 def _logs(space: Any, centre: Array, points: Array) -> Array:
+    if isinstance(space, _VectorGroup) and not space.is_compact:
+        return np.asarray(space.log(points) - space.log(centre))  # m^-1 q may underflow
     if isinstance(space, LieGroup):
         return space.log(space.product(space.inverse(centre), points))
     return flatten(space.log_map(centre, points), len(space.velocity_shape))

@@ -108,8 +108,8 @@ class Result(Generic[D_co]):
     def covariance(self, name: str | None = None, *, frame: Frame = "body") -> Array:
         r"""The covariance of the draws about their mean, in a stated frame.
 
-        With m from :meth:`mean`, it is :math:`\sum_i v_i v_i^T / (N - 1)` over all N
-        draws. On a group, v is :math:`\log(m^{-1} q)` in ``group.basis``. On a
+        It is ``numpy.cov`` of a vector v that leads from the :meth:`mean` m to each
+        draw q. On a group, v is :math:`\log(m^{-1} q)` in ``group.basis``. On a
         homogeneous space it is ``space.log_map(m, q)``, flattened, so the matrix has
         the rank ``space.dim``. Draws that have no one centre bring a warning.
 

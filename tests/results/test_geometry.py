@@ -85,6 +85,15 @@ def test_tangent_vectors_on_homogeneous_spaces(space):
 
 
 @pytest.mark.slow
+def test_logarithms_are_centred_where_the_mean_is_extrinsic():
+    space, rng = gm.Stiefel(3, 1), np.random.default_rng(3)
+    points = np.eye(3)[0] + np.r_[0, 0.7, 0] * rng.exponential(size=(2, 100, 3)) ** 2
+    points = points / np.linalg.norm(points, axis=-1, keepdims=True)
+    found = result_of(space, points[..., None]).covariance()
+    assert np.trace(found) == pytest.approx(np.arccos(points[..., 0]).var(ddof=1))
+
+
+@pytest.mark.slow
 def test_world_frame_on_a_quotient_ignores_the_representatives():
     space, rng = gm.Quotient(gm.SO(3), [[0, 0, 1]]), np.random.default_rng(3)
     centre, v = gm.SO(3).exp([1, 0.5, 0]), opposed(rng, 3) * [1, 1, 0]
