@@ -77,9 +77,10 @@ class Curvature:
     def mass(self) -> Mass:
         """The nearest thing to the Hessian that points downhill."""
         damped = dense_mass if self._is_dense else sparse_mass
+        # With no floor for compact factors, which would stall a weak density.
         with suppress(np.linalg.LinAlgError):
             return self.precision or damped(
-                self.hessian, self.scales, self.motion.widest
+                self.hessian, self.scales, np.inf * self.scales
             )
         return Diagonal(np.maximum(self.scales**-2.0, 1e-300))
 

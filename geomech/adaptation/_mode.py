@@ -23,6 +23,7 @@ from geomech.transitions._system import System
 _FIRST_DIFFERENCE = 1e-5
 _CHEAP = 64  # gradients; a Hessian that costs no more is renewed after every step
 _HANDOVER = 1e-5  # what is left to fall when L-BFGS, which needs values, gives way
+_FEW_BOUNDED = 0.1  # with more, L-BFGS tends to strand some against their boundary
 _STALLS = 5  # iterations without a gain; the scales widen a hundredfold in each
 _GRID = np.arange(1, 11) / 8
 _EXTENSIONS = 12  # of that grid, each to 3.5 times its length
@@ -40,15 +41,16 @@ def find_mode(
     system = objective.system(motion, DIFFERENCE * scales)
     lowest = -_RUNAWAY * (1 + abs(system.potential_energy(position)[0]))
     pattern = _pattern(system, position, scales, rng)
-    if pattern is None and motion.size > SPARSE_FROM:
+    descends = objective.bounded_share < _FEW_BOUNDED
+    if descends and pattern is None and motion.size > SPARSE_FROM:
         position = _descended(system, Diagonal(scales**-2.0), position, motion.size)
     confirmed, stalls, heading = 0, 0, np.zeros(motion.size)
     for _ in range(iterations):
         position = motion.restore(position)
         fit = Curvature(objective, position, scales, pattern, rng)
         motion, scales, before = fit.motion, fit.scales, _potential(fit, position)
-        position, step = _improved(fit, position, before)
-        if not (after := _potential(fit, position)) > _UNBOUNDED:
+        position, step = _improved(fit, position, before, descends)
+        if (after := _potential(fit, position)) < _UNBOUNDED:
             raise unbounded(after)
         is_mode = fit.precision is not None and fit.misfit(position) is None
         # The first time, the Hessian was measured some way from the mode.
@@ -74,14 +76,17 @@ def _pattern(
     return find_pattern(near, system.motion.units, scales, rng)
 
 
-def _improved(fit: Curvature, position: Any, potential: float) -> tuple[Any, Array]:
+def _improved(
+    fit: Curvature, position: Any, potential: float, descends: bool
+) -> tuple[Any, Array]:
     """As far as one Hessian leads, and the first step on the way."""
     force = fit.system.force(position)
     newton = -fit.mass.solve(force)[0]
     length = _first_minimum(fit, position, potential, newton, -float(force[0] @ newton))
     step = length * newton if length else np.zeros(len(newton))
-    position = fit.moved(position, step[None])
-    if fit.gradients > _CHEAP:
+    if length:
+        position = fit.moved(position, step[None])
+    if descends and fit.gradients > _CHEAP:
         position = _descended(fit.system, fit.mass, position, fit.gradients // 2)
     # After a step that was cut short, whole ones might leave the basin.
     if fit.precision is not None and (
@@ -99,7 +104,8 @@ def _first_minimum(
     The grid is made so fine that the slope still holds at its first point, which keeps
     the search from striding over a ridge.
     """
-    span = 1.0
+    longest = float((2 * fit.motion.widest / np.abs(step)).min())
+    span = min(1.0, longest / _GRID[-1])
     while True:
         promised = slope * span * _GRID[0]
         if not _rounding(potential) < promised < np.inf:
@@ -118,6 +124,8 @@ def _first_minimum(
                 return best
             best, potential = length, value
         lengths = best * (1 + 2 * _GRID)
+        if not len(lengths := lengths[lengths <= longest]):
+            break
     return best
 
 

@@ -37,7 +37,7 @@ def stalled(fit: Curvature, position: Any, heading: Array) -> GeomechValueError:
     rough = GeomechValueError(
         f"{_FAILED}: no step gains where {where}, but that is no smooth peak. The "
         "density may be highest on a boundary or at a kink, or be too noisy, or its "
-        "gradient may be wrong. Mend that, or use geomech.sample."
+        "gradient may be wrong. Mend that, try another init, or use geomech.sample."
     )
     soft = (
         fit.lowest_direction(fit.scales)

@@ -10,10 +10,15 @@ from geomech._core.arrays import Array
 from geomech.adaptation._differences import batches
 from geomech.drifts._actions import has_action
 from geomech.drifts._motion import Motion
+from geomech.groups._abelian import Euclidean, _VectorGroup
 from geomech.mechanics import Hamiltonian, Potential
 from geomech.spaces import HomogeneousSpace
-from geomech.spaces._embedded import Lifted
+from geomech.spaces._embedded import EmbeddedSpace, Lifted
 from geomech.transitions._system import System
+
+# The reach of a coordinate that grows exponentially. Steps far beyond it could land so
+# near a boundary that the density is level there.
+_E_FOLD = 1.0
 
 
 def free_motion(space: object) -> Motion:
@@ -39,21 +44,43 @@ class Objective:
     ) -> None:
         self.home, self._potential, self._differenced = home, potential, differenced
 
+    @property
+    def bounded_share(self) -> float:
+        """The share of the dimensions along which a boundary can be approached."""
+        sizes = (f.count * f.space.dim for f in self.home.factors if _grows(f.given))
+        return sum(sizes) / self.home.space.dim
+
     def motion(self, position: Any) -> Motion:
-        """The action about a batch of one position."""
+        """The action about a batch of one position.
+
+        Its ``widest`` is infinite only along a straight line.
+        """
         first = tree.take(position, 0)
-        return self.home.about(
+        motion = self.home.about(
             [
                 np.array(factor.of(first)) if has_action(factor.given) else None
                 for factor in self.home.factors
             ]
         )
+        for factor, span in zip(motion.factors, motion.spans, strict=True):
+            if _grows(factor.given):
+                motion.widest[span] = np.minimum(motion.widest[span], _E_FOLD)
+        return motion
 
     def system(self, motion: Motion, steps: Array) -> System:
         """``steps`` are those of finite differences, should there be no gradient."""
         if self._differenced:
             return System(_Differenced(motion, self._potential, steps), motion)
         return System(_Bare(motion, self._potential), motion)
+
+
+def _grows(factor: object) -> bool:
+    """Whether a factor's entries go exponentially with its coordinates."""
+    return (
+        isinstance(factor, _VectorGroup | EmbeddedSpace)
+        and not isinstance(factor, Euclidean)
+        and not factor.is_compact
+    )
 
 
 class _Bare(Hamiltonian[Any]):

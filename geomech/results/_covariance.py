@@ -1,13 +1,12 @@
 """Covariances of one factor, from draws or from a Hessian, in the same coordinates."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from geomech._core import tree
-from geomech._core.arrays import Array, flatten
+from geomech._core.arrays import Array, real_view
 from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.space import Space
 from geomech._core.validation import require_memory
@@ -16,8 +15,7 @@ from geomech.drifts._factors import Factor, factors
 from geomech.drifts._motion import Motion
 from geomech.groups import LieGroup
 from geomech.groups._abelian import _VectorGroup
-from geomech.spaces import Power
-from geomech.spaces._embedded import EmbeddedSpace
+from geomech.spaces import Power, Quotient
 from geomech.transitions._mass import Mass
 
 Frame: TypeAlias = Literal["body", "world"]
@@ -90,15 +88,17 @@ class Laplace:
         index = np.arange(span.start, span.stop).reshape(factor.count, drift.size)
         blocks = self.precision.inverse_blocks(index)
         blocks = blocks.reshape(*factor.copies, drift.size, drift.size)
-        point = factor.of(motion.point(self.position))[0]
+        position = factor.of(self.position)[0]
         if not isinstance(factor.space, LieGroup):
-            axes = _velocities(factor, drift, factor.of(self.position)[0], point)
+            axes = _tangents(factor, drift, position)
             blocks = axes @ blocks @ axes.mT
-        return _in_frame(factor.space, point, blocks, frame)
+        return _in_frame(factor.space, position, blocks, frame)
 
 
 def _size(space: Any) -> int:
-    return space.dim if isinstance(space, LieGroup) else math.prod(space.velocity_shape)
+    if isinstance(space, LieGroup):
+        return space.dim
+    return int(space.group.dim if isinstance(space, Quotient) else space._nbytes // 8)
 
 
 def _logs(space: Any, centre: Array, points: Array) -> Array:
@@ -106,35 +106,32 @@ def _logs(space: Any, centre: Array, points: Array) -> Array:
         return np.asarray(space.log(points) - space.log(centre))  # m^-1 q may underflow
     if isinstance(space, LieGroup):
         return space.log(space.product(space.inverse(centre), points))
-    return flatten(space.log_map(centre, points), len(space.velocity_shape))
+    axes = 1 if isinstance(space, Quotient) else len(space.shape)
+    return real_view(space.log_map(centre, points), axes)
 
 
 def _in_frame(space: Any, centre: Array, body: Array, frame: Frame) -> Array:
-    if frame == "world" and not isinstance(space, _VectorGroup):
-        if isinstance(space, LieGroup):
-            body = (turn := space.Ad(centre)) @ body @ turn.mT
-        elif space._moves_on_group:
-            body = (turn := space.group.Ad(space.lift(centre))) @ body @ turn.mT
+    group = space.group if isinstance(space, Quotient) else space
+    has_frames = isinstance(group, LieGroup) and not isinstance(group, _VectorGroup)
+    if frame == "world" and has_frames:
+        body = (turn := group.Ad(centre)) @ body @ turn.mT
     return np.asarray((body + body.mT) / 2)
 
 
-def _velocities(factor: Factor, drift: Drift, position: Array, point: Array) -> Array:
-    """As columns, the space's own velocity for each of a drift's coordinates."""
+def _tangents(factor: Factor, drift: Drift, position: Array) -> Array:
+    """As columns, each of a drift's coordinates in the form that ``log_map`` has."""
     space: Any = factor.space
-    count = space._spec.nbytes // 8
-    # The gradient of each real entry of the point, for every copy.
-    units = np.eye(count).view(space.dtype)
-    units = units.reshape(count, *(1,) * len(factor.copies), *space.shape)
-
-    def repeated(x: Array) -> Array:
-        return np.array(np.broadcast_to(x, (count, *x.shape)), order="C")
-
-    units = np.array(np.broadcast_to(units, (count, *point.shape)), order="C")
-    rates = drift.pull(repeated(position), units).reshape(count, *factor.copies, -1)
-    rates = np.moveaxis(rates, 0, -2)
-    if isinstance(space, EmbeddedSpace):
-        return rates
-    # These coordinates are orthonormal, so they combine as the entries' forces do.
-    forces = space.force(repeated(space.lift(point)), units)
-    forces = np.moveaxis(flatten(forces, len(space.velocity_shape)), 0, -2)
-    return np.asarray((np.linalg.pinv(rates) @ forces).mT)
+    if isinstance(space, Quotient):
+        return space.complement.T
+    # A real entry's rates of change are the force that it has as a potential.
+    count, copies = _size(space), factor.copies
+    units = (
+        np.eye(count)
+        .view(space.dtype)
+        .reshape(count, *(1,) * len(copies), *space.shape)
+    )
+    rates = drift.pull(
+        np.repeat(position[None], count, axis=0),
+        np.tile(units, (1, *copies, *(1,) * len(space.shape))),
+    )
+    return np.moveaxis(rates.reshape(count, *copies, drift.size), 0, -2)

@@ -119,8 +119,8 @@ class Result(Generic[D_co]):
             On a product, the factor; within a nested one, such as ``"robot.pose"``.
         frame : {"body", "world"}
             ``"world"`` takes :math:`\log(q m^{-1})`, which is ``Ad(m)`` times v. The
-            two agree on commutative groups, and where a velocity is the rate of change
-            of the point's entries, as on a sphere.
+            two agree on commutative groups, and on every homogeneous space but
+            :class:`Quotient`, since there v is the rate of change of the entries.
 
         Returns
         -------

@@ -69,6 +69,21 @@ def test_other_boundaries(name, arguments, target, init):
         gm.optimize(getattr(gm, name)(*arguments), target, init=init)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_path_that_brushes_the_boundary_comes_back(seed):
+    """This density is finite on the boundary, where the chart makes it level."""
+    rng, space = np.random.default_rng(seed), gm.Interval(0, 1, 20)
+    best, init = rng.uniform(0.1, 0.9, 20), rng.uniform(0.02, 0.98, 20)
+    design = rng.standard_normal((21, 20)) * rng.uniform(0.3, 10, 20)
+
+    def target(x):
+        errors = (x - best) @ design.T
+        return -(errors**2).sum(axis=1) / 2, -errors @ design
+
+    mode = gm.optimize(space, target, gradient=True, vectorized=True, init=init)
+    np.testing.assert_allclose(mode.point, best, atol=1e-10)
+
+
 def test_covariance_in_a_chart_and_of_a_scalar():
     rng, space = (
         np.random.default_rng(0),
@@ -87,7 +102,7 @@ def test_similarities_and_extended_poses_in_a_summary():
     turns = gm.SO(2).exp(np.radians(30 + 2 * signs))
     similar, extended = (np.tile(np.eye(n), (2, 10, 1, 1)) for n in (3, 4))
     similar[..., :2, :2] = (3 + signs[..., None] / 2) * turns
-    extended[..., :2, :2], extended[..., :2, 3] = turns, [5, 6] + signs
+    extended[..., :2, :2], extended[..., :2, 3] = turns, signs + np.array([5, 6])
     space = gm.Product(s=gm.Sim(2), e=gm.SE(2, translations=2), a=gm.Affine(2))
     rows = pose_rows(space, {"s": similar, "e": extended, "a": similar}, None)[0]
     exact = {

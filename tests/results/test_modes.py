@@ -218,7 +218,7 @@ class OwnPositions(Directions):
     ],
     ids=lambda space: type(space).__name__,
 )
-def test_covariance_is_that_of_a_space_own_velocities(space):
+def test_covariance_is_in_the_form_of_log_map(space):
     rng = np.random.default_rng(2)
     start = space.random_start((), rng)
     lifted = space.lift(start)
@@ -248,7 +248,11 @@ def test_covariance_is_that_of_a_space_own_velocities(space):
         velocities = (v @ axes).reshape(-1, *space.velocity_shape)
         return cost(space.point(space.drift(q, velocities, 1.0)[0]))
 
-    exact = axes.T @ np.linalg.inv(hessian(along, space.dim)) @ axes
+    precision = hessian(along, space.dim)
+    if isinstance(space, Directions):  # whose velocities are not its tangent vectors
+        ends = [space.point(space.drift(q, axes, t)[0]) for t in (1e-5, -1e-5)]
+        axes = (ends[0] - ends[1]) / 2e-5
+    exact = axes.T @ np.linalg.inv(precision) @ axes
     np.testing.assert_allclose(mode.covariance(), exact, atol=1e-5)
 
 
