@@ -21,9 +21,7 @@ DIFFERENCE = 0.05
 """The step of a differenced gradient, as a share of the Hessian's probes."""
 
 _SHRINKS = 4.0 ** -np.arange(16)
-_MISFIT = (
-    0.02  # the most relative error in a Hessian, summed in squares over directions
-)
+_MISFIT = 0.02  # the largest relative error in a Hessian, over all directions
 _ONE_SIDED = 0.5  # the same for one side alone, which the third derivative enters
 _MARGIN = 100  # how many Newton steps wide the region of a constant Hessian must be
 _DIRECTIONS = 4

@@ -69,6 +69,7 @@ def test_other_boundaries(name, arguments, target, init):
         gm.optimize(getattr(gm, name)(*arguments), target, init=init)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_path_that_brushes_the_boundary_comes_back(seed):
     """This density is finite on the boundary, where the chart makes it level."""

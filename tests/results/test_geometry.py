@@ -105,6 +105,7 @@ def test_world_frame_on_a_quotient_ignores_the_representatives():
     np.testing.assert_allclose(found @ axis, 0, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_draws_agree_with_laplace_on_a_tight_pose():
     group = gm.SE(2)
     centre, weights = group.exp([2.0, 3.0, -1.0]), 1e4 * np.array([[1], [4], [0]])

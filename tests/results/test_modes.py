@@ -287,6 +287,7 @@ def test_pose_graph_against_scipy_and_a_dense_inverse():
     np.testing.assert_allclose(mode.covariance(), exact, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_sparse_covariances_take_no_dense_matrix():
     """A random walk from a fixed origin has the variances 1, 2, 3 and so on."""
     count = 2000
@@ -411,7 +412,13 @@ NO_MODE = {
 
 
 @pytest.mark.parametrize("gradient", [True, None])
-@pytest.mark.parametrize("case", NO_MODE)
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, marks=[pytest.mark.slow] * (case == "pole"))
+        for case in NO_MODE
+    ],
+)
 def test_what_is_no_mode_is_reported(case, gradient):
     space, both, init, message = NO_MODE[case]
     target = both if gradient else lambda x: both(x)[0]
