@@ -20,8 +20,8 @@ def test_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     for block in BLOCK.finditer(text):
-        if "import numpyro" in block[1]:  # which is optional, and so ends its page
-            pytest.importorskip("numpyro")
+        if "import numpyro" in block[1]:
+            continue  # it is optional and slow, and results/test_arviz.py runs it
         lines_before = "\n" * text.count("\n", 0, block.start(1))
         exec(compile(lines_before + block[1], page, "exec"), names)
 
