@@ -30,8 +30,8 @@ def no_twin(where: str, working: list[str]) -> GeomechTypeError:
     here = f"On this object, these do: {', '.join(working)}. " if working else ""
     return GeomechTypeError(
         f"{where} does not work on arrays that JAX is tracing. {here}In a JAX density, "
-        "use exp, log, product, inverse, translate, Ad, hat and vee of SO, SE, SU, U, "
-        "Euclidean, Positive and Torus, and the value of a ready-made target; write "
+        "use exp, log, product, inverse, translate, Ad, hat and vee of SO, SE, Sim, "
+        "SU, U and the commutative groups, and the value of a ready-made target; write "
         "anything else with jax.numpy."
     )
 

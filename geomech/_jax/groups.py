@@ -4,13 +4,16 @@ Each is elementwise, so XLA fuses it. Both sides of a ``where`` are given argume
 which they are smooth, since a NaN on the unused side would still reach a derivative.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from geomech._jax.matrices import homogeneous
+from geomech._jax.matrices import as_rows, homogeneous
 
 _SERIES = 0.25  # the squared angle below which the quotients would lose digits
+_TERMS = 16
 _QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
 _SO3_BASIS = np.cross(np.eye(3), np.eye(3)[:, None])
 _SU2_BASIS = 1j * np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -53,20 +56,54 @@ def so3_exp(v: jax.Array) -> jax.Array:
 
 
 def se2_exp(v: jax.Array) -> jax.Array:
-    """The planar motions with coordinates ``(angle, x, y)``."""
-    angle, u = v[..., :1], v[..., 1:]
+    """The planar motions with coordinates ``(angle, x, y, ...)``."""
+    angle, u = v[..., None, :1], as_rows(v[..., 1:], 2)
     first, second, _ = rodrigues(angle * angle)
-    shift = first * u + second * angle * perpendicular(u)
-    return homogeneous(so2_exp(angle), shift)
+    shifts = first * u + second * angle * perpendicular(u)
+    return homogeneous(so2_exp(v[..., :1]), shifts)
 
 
 def se3_exp(v: jax.Array) -> jax.Array:
-    """The rigid motions with coordinates ``(rotation vector, translation)``."""
-    w, u = v[..., :3], v[..., 3:]
+    """The rigid motions with coordinates ``(rotation vector, translations)``."""
+    w, u = v[..., None, :3], as_rows(v[..., 3:], 3)
     square = dot3(w, w)
     first, second, third = rodrigues(square)
-    shift = first * u + second * jnp.cross(w, u) + third * dot3(w, u) * w
-    return homogeneous(_rotation(w, square, first, second), shift)
+    shifts = first * u + second * jnp.cross(w, u) + third * dot3(w, u) * w
+    return homogeneous(_rotation(w, square, first, second)[..., 0, :, :], shifts)
+
+
+def sim3_exp(v: jax.Array) -> jax.Array:
+    """The similarities with coordinates ``(rotation vector, log scale, shift)``."""
+    w, scale, u = v[..., :3], v[..., 3:4], v[..., 4:]
+    a, b, c = mean_terms(scale, dot3(w, w))
+    once = jnp.cross(w, u)
+    shift = a * u + b * once + c * jnp.cross(w, once)
+    return homogeneous(jnp.exp(scale)[..., None] * so3_exp(w), shift[..., None, :])
+
+
+def mean_terms(scale: jax.Array, square: jax.Array) -> tuple[jax.Array, ...]:
+    """a, b and c, for which ``exp(t (scale + W))`` averages to a + b W + c W^2.
+
+    The average is over t in [0, 1], and ``square`` is the squared angle of W.
+    """
+    level, near = scale**2 < _SERIES, scale**2 + square < _SERIES
+    s, small = jnp.where(level, scale, 0), jnp.where(near, square, 0)
+
+    def term(total: Any, share: jax.Array) -> tuple[Any, None]:
+        a, b, c = (share * each for each in total)
+        return (1 + s * a, s * b + a - small * c, s * c + b), None
+
+    zero, shares = jnp.zeros_like(s), (1 / np.arange(_TERMS, 1, -1)).astype(s.dtype)
+    a, b, c = jax.lax.scan(term, (zero + 1, zero, zero), shares)[0]
+    a = jnp.where(level, a, jnp.expm1(scale) / jnp.where(level, 1, scale))
+    first, second, _ = rodrigues(square)
+    odd, even = jnp.exp(scale) * first - a, jnp.exp(scale) * second
+    size = jnp.where(near, 1, scale**2 + square)
+    return (
+        a,
+        jnp.where(near, b, (square * even + scale * odd) / size),
+        jnp.where(near, c, (scale * even - odd) / size),
+    )
 
 
 def su2_exp(v: jax.Array) -> jax.Array:

@@ -1,4 +1,4 @@
-"""Principal logarithms on the compact groups and on rigid motions.
+"""Principal logarithms on the compact groups and on motions of space.
 
 Derivatives are those along the group. At a cut, such as an exact half turn, they are
 those of the branch that the value lies on.
@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from geomech._jax.groups import dot3, perpendicular, rodrigues
-from geomech._jax.matrices import adjoint, expm, matmul
+from geomech._jax.groups import dot3, mean_terms, perpendicular, rodrigues
+from geomech._jax.matrices import adjoint, expm, joined, matmul
 
 _SERIES = 1e-2  # the squared tangent below which nine terms of arctan are exact
 _DEXP_TERMS = 40  # enough for eigenvalues that are a whole turn apart
@@ -58,26 +58,41 @@ def su2_log(q: jax.Array) -> jax.Array:
 
 
 def se2_log(q: jax.Array) -> jax.Array:
-    """The coordinates ``(angle, x, y)`` of planar motions."""
-    angle, t = so2_log(q), q[..., :2, 2]
+    """The coordinates ``(angle, x, y, ...)`` of planar motions."""
+    turn, t = so2_log(q), q[..., :2, 2:].mT
+    angle = turn[..., None]
     along = 1 - angle**2 * _cotangent_term(angle**2)
-    return jnp.concatenate([angle, along * t - angle / 2 * perpendicular(t)], axis=-1)
+    return joined(turn, along * t - angle / 2 * perpendicular(t))
 
 
 def se3_log(q: jax.Array) -> jax.Array:
-    """The coordinates ``(rotation vector, translation)`` of rigid motions."""
-    w, t = so3_log(q), q[..., :3, 3]
+    """The coordinates ``(rotation vector, translations)`` of rigid motions."""
+    turn, t = so3_log(q), q[..., :3, 3:].mT
+    w = turn[..., None, :]
     once = jnp.cross(w, t)
-    shift = t - once / 2 + _cotangent_term(dot3(w, w)) * jnp.cross(w, once)
-    return jnp.concatenate([w, shift], axis=-1)
+    return joined(turn, t - once / 2 + _cotangent_term(dot3(w, w)) * jnp.cross(w, once))
 
 
-def generating_shift(x: jax.Array, shift: jax.Array) -> jax.Array:
-    """The u for which ``exp([[x, u], [0, 0]])`` has this shift."""
+def sim3_log(q: jax.Array) -> jax.Array:
+    """The coordinates ``(rotation vector, log scale, shift)`` of similarities."""
+    block, t = q[..., :3, :3], q[..., :3, 3]
+    growth = jnp.sqrt((block * block).sum(axis=(-2, -1)) / 3)[..., None]
+    w, scale = so3_log(block / growth[..., None]), jnp.log(growth)
+    square = dot3(w, w)
+    a, b, c = mean_terms(scale, square)
+    b, c = b / a, c / a
+    real, once = 1 - square * c, jnp.cross(w, t)
+    turned = (b * b - real * c) * jnp.cross(w, once) - b * once
+    shift = (t + turned / (real * real + square * b * b)) / a
+    return jnp.concatenate([w, scale, shift], axis=-1)
+
+
+def generating_shifts(x: jax.Array, corner: jax.Array) -> jax.Array:
+    """The rows of U^T, for which ``exp([[x, U], [0, 0]])`` has this corner."""
     n, zero = x.shape[-1], jnp.zeros_like(x)
     # The corner of exp([[X, I], [0, 0]]) is (e^X - 1) / X, which makes the shift.
     factor = expm(jnp.block([[x, zero + np.eye(n)], [zero, zero]]))[..., :n, n:]
-    return jnp.asarray(jnp.linalg.solve(factor, shift[..., None]))[..., 0]
+    return jnp.asarray(jnp.linalg.solve(factor, corner)).mT
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1,))

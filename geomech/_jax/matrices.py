@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from numpy.typing import NDArray
 
 Operand: TypeAlias = jax.Array | NDArray[Any]
@@ -21,22 +22,29 @@ def matmul(a: Operand, b: Operand) -> jax.Array:
     return jnp.multiply(a[..., :, :, None], b[..., None, :, :]).sum(axis=-2)
 
 
-def matvec(a: Operand, v: Operand) -> jax.Array:
-    """Multiply stacks of matrices and vectors; leading axes broadcast."""
-    return matmul(a, v[..., None])[..., 0]
-
-
 def adjoint(a: Operand) -> jax.Array:
     """Conjugate transpose over the last two axes."""
     return jnp.conj(a).swapaxes(-1, -2)
 
 
-def homogeneous(block: jax.Array, shift: jax.Array, corner: float = 1.0) -> jax.Array:
-    """The matrices ``[[block, shift], [0, corner]]``."""
-    top = jnp.concatenate([block, shift[..., None]], axis=-1)
-    row = jnp.asarray([0.0] * shift.shape[-1] + [corner], top.dtype)
-    bottom = jnp.broadcast_to(row, (*top.shape[:-2], 1, len(row)))
+def homogeneous(block: jax.Array, shifts: jax.Array, corner: float = 1.0) -> jax.Array:
+    """The matrices ``[[block, shifts^T], [0, corner I]]``; ``shifts`` is k x n."""
+    k, n = shifts.shape[-2:]
+    top = jnp.concatenate([block, shifts.mT], axis=-1)
+    rows = jnp.asarray(corner * np.eye(k, n + k, n), top.dtype)
+    bottom = jnp.broadcast_to(rows, (*top.shape[:-2], k, n + k))
     return jnp.concatenate([top, bottom], axis=-2)
+
+
+def as_rows(v: jax.Array, n: int) -> jax.Array:
+    """Vectors of length n that follow one another, as ``(..., k, n)``."""
+    return v.reshape(*v.shape[:-1], v.shape[-1] // n, n)
+
+
+def joined(linear: jax.Array, shifts: jax.Array) -> jax.Array:
+    """The coordinates of a linear part, followed by those of each shift."""
+    flat = shifts.reshape(*shifts.shape[:-2], math.prod(shifts.shape[-2:]))
+    return jnp.concatenate([linear, flat], axis=-1)
 
 
 @jax.custom_jvp

@@ -28,15 +28,15 @@ def _turned(c: Array, at: int, v: Array, m: int, first: int, t: float) -> Vector
 
 @inlined
 def _arm(c: Array, at: int, x: Array, m: int, j: int) -> Vector:
-    """A column of a rotation, or the position as seen from the centre's."""
+    """A column of a rotation, or a translation as seen from the centre's."""
     if j < 3:
         return x[m, 0, j], x[m, 1, j], x[m, 2, j]
-    return x[m, 0, 3] - c[at, 0, 3], x[m, 1, 3] - c[at, 1, 3], x[m, 2, 3] - c[at, 2, 3]
+    return x[m, 0, j] - c[at, 0, j], x[m, 1, j] - c[at, 1, j], x[m, 2, j] - c[at, 2, j]
 
 
 @kernel
 def spatial_move(c: Array, x: Array, v: Array, t: float, out: Array) -> None:
-    """``c exp(t v) c^-1 x`` on SO(3), or on SE(3) if the matrices are 4 x 4."""
+    """``c exp(t v) c^-1 x`` on SO(3), or on SE(3) if the matrices are larger."""
     for m in range(len(x)):
         at = m % len(c)
         w = _turned(c, at, v, m, 0, t)
@@ -46,14 +46,14 @@ def spatial_move(c: Array, x: Array, v: Array, t: float, out: Array) -> None:
             twice = cross(w, once)
             for i in range(3):
                 out[m, i, j] = x[m, i, j] + (first * once[i] + second * twice[i])
-        if x.shape[2] == 4:
-            u = _turned(c, at, v, m, 3, t)
+        for k in range(3, x.shape[2]):
+            u = _turned(c, at, v, m, 3 * (k - 2), t)
             once = cross(w, u)
             twice = cross(w, once)
             for i in range(3):
-                out[m, i, 3] += u[i] + second * once[i] + third * twice[i]
-                out[m, 3, i] = 0.0
-            out[m, 3, 3] = 1.0
+                out[m, i, k] += u[i] + second * once[i] + third * twice[i]
+            for j in range(x.shape[2]):
+                out[m, k, j] = 1.0 if j == k else 0.0
 
 
 @kernel
@@ -67,8 +67,9 @@ def spatial_pull(c: Array, x: Array, g: Array, out: Array) -> None:
         for j in range(3):
             p, q, r = c[at, 0, j], c[at, 1, j], c[at, 2, j]
             out[m, j] = p * a + q * b + r * d
-            if x.shape[2] == 4:
-                out[m, 3 + j] = p * g[m, 0, 3] + q * g[m, 1, 3] + r * g[m, 2, 3]
+            for k in range(3, x.shape[2]):
+                force = p * g[m, 0, k] + q * g[m, 1, k] + r * g[m, 2, k]
+                out[m, 3 * (k - 2) + j] = force
 
 
 @kernel

@@ -54,8 +54,8 @@ def so2_pullback(q: Array, gradient: Array, out: Array) -> None:
 
 @kernel
 def so3_translate(q: Array, v: Array, t: float, out: Array) -> None:
-    """Serves SE(3) too, when the matrices are 4 x 4."""
-    rigid = q.shape[1] == 4
+    """Serves SE(3) too, with a translation in each column after the third."""
+    n = q.shape[1]
     for b in range(len(q)):
         w = (t * v[b, 0], t * v[b, 1], t * v[b, 2])
         first, second, third = rodrigues(w[0] * w[0] + w[1] * w[1] + w[2] * w[2])
@@ -65,21 +65,20 @@ def so3_translate(q: Array, v: Array, t: float, out: Array) -> None:
             twice = cross(once, w)
             for j in range(3):
                 out[b, i, j] = row[j] + (first * once[j] + second * twice[j])
-            if rigid:
+            for k in range(3, n):
                 shift = 0.0
                 for j in range(3):
-                    shift += (row[j] + second * once[j] + third * twice[j]) * v[
-                        b, 3 + j
-                    ]
-                out[b, i, 3] = q[b, i, 3] + t * shift
-                out[b, 3, i] = 0.0
-        if rigid:
-            out[b, 3, 3] = 1.0
+                    weight = row[j] + second * once[j] + third * twice[j]
+                    shift += weight * v[b, 3 * (k - 2) + j]
+                out[b, i, k] = q[b, i, k] + t * shift
+        for k in range(3, n):
+            for j in range(n):
+                out[b, k, j] = 1.0 if j == k else 0.0
 
 
 @kernel
 def so3_pullback(q: Array, gradient: Array, out: Array) -> None:
-    """Serves SE(3) too, when the matrices are 4 x 4."""
+    """Serves SE(3) too, with a translation in each column after the third."""
     for b in range(len(q)):
         x, y, z = 0.0, 0.0, 0.0
         for i in range(3):
@@ -89,12 +88,12 @@ def so3_pullback(q: Array, gradient: Array, out: Array) -> None:
             )
             x, y, z = x - torque[0], y - torque[1], z - torque[2]
         out[b, 0], out[b, 1], out[b, 2] = x, y, z
-        if q.shape[1] == 4:
+        for k in range(3, q.shape[1]):
             for j in range(3):
                 total = 0.0
                 for i in range(3):
-                    total += q[b, i, j] * gradient[b, i, 3]
-                out[b, 3 + j] = total
+                    total += q[b, i, j] * gradient[b, i, k]
+                out[b, 3 * (k - 2) + j] = total
 
 
 @kernel

@@ -13,7 +13,8 @@ DENSE = 512
 
 _TRACED = (
     *(groups.SO, groups.SE, groups.SU, groups.U, groups.GL, groups.Affine),
-    *(groups.Euclidean, groups.Positive, groups.Torus),
+    *(groups.Euclidean, groups.Positive, groups.Torus, groups.Sim),
+    *(groups.Simplex, groups.Correlation, groups.Interval, groups.Ordered),
     *(spaces.Sphere, spaces.Stiefel, spaces.Grassmann, spaces.SPD, spaces.Hyperbolic),
 )
 

@@ -20,7 +20,8 @@ from geomech.compiled._obstacles import DENSE
 from geomech.drifts._actions import Compiled
 from geomech.drifts._base import Drift
 from geomech.drifts._factors import Factor
-from geomech.groups import GL, Affine, LieGroup, MatrixLieGroup, Positive
+from geomech.groups import GL, Affine, LieGroup, MatrixLieGroup, Positive, Sim
+from geomech.groups._charted import Charted
 from geomech.groups._traced import twins
 from geomech.spaces import SPD, Hyperbolic
 from geomech.spaces._frames import FrameSpace
@@ -84,6 +85,10 @@ def log_invariant_density(space: object, q: Any) -> Any:
     """Against Lebesgue measure, summed over the copies."""
     if isinstance(space, Positive):
         return -jnp.log(q).sum()
+    if isinstance(space, Charted):
+        return -space._chart(jnp, q).log_volume.sum()
+    if isinstance(space, Sim):
+        return -space.n / (space.n - 1) * log_det(q)
     if isinstance(space, Hyperbolic):
         return -jnp.log(q[..., 0]).sum()
     if isinstance(space, SPD):
@@ -126,11 +131,16 @@ def _turning(
 
 def _on_group(group: LieGroup, has_centre: bool) -> tuple[Function, Function]:
     own = twins(group)
+    if isinstance(group, Charted):
+        return (
+            lambda _, q, v: own["translate"](q, v),
+            lambda _, q, v: group._chart(jnp, q).rate(v),
+        )
     if not isinstance(group, MatrixLieGroup):
         scales = isinstance(group, Positive)
         return (
             lambda _, q, v: own["product"](q, own["exp"](v)),
-            lambda _, q, v: q * v if scales else v,
+            lambda _, q, v: q * own["hat"](v) if scales else own["hat"](v),
         )
 
     def acted(element: Function, centre: Any, q: Any, v: Any) -> Any:

@@ -140,9 +140,10 @@ class OnLift(Drift):
 
 
 def _on_group(group: LieGroup, centre: Array) -> Drift:
-    if isinstance(group, SE) and group.n == 3:
+    rotations = group._linear if isinstance(group, SE) else group
+    if isinstance(group, SE) and group.n == 3:  # a plane, and one translation
         kernels = actions.planar_move, actions.planar_pull
-    elif isinstance(group, SO | SE) and group.n == 3 + isinstance(group, SE):
+    elif isinstance(rotations, SO) and rotations.n == 3:
         kernels = actions.spatial_move, actions.spatial_pull
     else:
         return OnGroup(group, centre)

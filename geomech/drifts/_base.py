@@ -6,10 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from geomech._core.arrays import Array, Shape
+from geomech._core.arrays import Array, Shape, flatten
 from geomech._core.geometry import Geometry
 from geomech._kernels.threads import by_rows
-from geomech.groups import SE, SO, SU, Euclidean, LieGroup, MatrixLieGroup, Positive, U
+from geomech.groups import (
+    SE,
+    SO,
+    SU,
+    Euclidean,
+    LieGroup,
+    MatrixLieGroup,
+    Positive,
+    Sim,
+    U,
+)
 
 
 class Drift(ABC):
@@ -69,24 +79,30 @@ class Body(Drift):
 class Line(Drift):
     """:class:`Body` on ``Euclidean``, with no ado."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, shape: Shape) -> None:
+        self.size, self._shape = math.prod(shape), shape
 
     def move(self, q: Array, v: Array, t: float) -> tuple[Array, Array]:
-        return q + t * v, v
+        return q + t * self._shaped(v), v
 
     def pull(self, q: Array, gradient: Array) -> Array:
-        return gradient + np.zeros(q.shape)
+        return self._flat(gradient + np.zeros(q.shape))
+
+    def _shaped(self, v: Array) -> Array:
+        return v if len(self._shape) == 1 else v.reshape(v.shape[:-1] + self._shape)
+
+    def _flat(self, x: Array) -> Array:
+        return x if len(self._shape) == 1 else flatten(x, len(self._shape))
 
 
 class Ray(Line):
     """The same on ``Positive``."""
 
     def move(self, q: Array, v: Array, t: float) -> tuple[Array, Array]:
-        return q * np.exp(t * v), v
+        return q * np.exp(t * self._shaped(v)), v
 
     def pull(self, q: Array, gradient: Array) -> Array:
-        return q * gradient
+        return self._flat(q * gradient)
 
 
 class ClosedBody(Body):
@@ -131,9 +147,9 @@ def without_centre(given: LieGroup | Geometry[Any]) -> Drift:
     if not isinstance(given, LieGroup):
         return Geodesic(given)
     if type(given) in (Euclidean, Positive):
-        return (Line if type(given) is Euclidean else Ray)(given.dim)
+        return (Line if type(given) is Euclidean else Ray)(given.shape)
     if (
-        type(given) in (SO, SE, SU, U)
+        type(given) in (SO, SE, Sim, SU, U)
         and isinstance(given, MatrixLieGroup)
         and given._translate_kernel
     ):

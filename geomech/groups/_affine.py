@@ -7,39 +7,53 @@ from typing import Any
 import numpy as np
 
 from geomech import _geomstats
-from geomech._core.arrays import Array, largest, matvec
+from geomech._core.arrays import Array, flatten, largest
 from geomech._core.validation import as_count
-from geomech._kernels import matrices, rotations
+from geomech._kernels import matrices, rotations, similarities
+from geomech._kernels.jit import stack as as_stack
 from geomech.groups._blocks import Blocks
 from geomech.groups._classical import ClassicalGroup, units
 from geomech.groups._linear import GL
 from geomech.groups._orthogonal import SO
+from geomech.groups._scaled import ScaledRotations
 
 
 class _Homogeneous(ClassicalGroup):
-    """Matrices ``[[A, b], [0, 1]]`` with A in a linear group."""
+    """Matrices ``[[A, B], [0, I]]`` with A in a linear group; B holds the shifts."""
 
-    def __init__(self, linear: ClassicalGroup) -> None:
+    def __init__(self, linear: ClassicalGroup, shifts: int = 1) -> None:
         self._linear = linear
-        self._set_size(linear.dim + linear.n, linear.n + 1)
+        self._set_size(linear.dim + shifts * linear.n, linear.n + shifts)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.n - 1})"
+        return f"{type(self).__name__}({self._linear.n})"
 
     def inverse(self, q: Array, /) -> Array:
-        block = self._linear.inverse(q[..., :-1, :-1])
-        return self._assemble(block, -matvec(block, q[..., :-1, -1]))
+        block, corner = self._parts(q)
+        block = self._linear.inverse(block)
+        return self._assemble(block, -(block @ corner))
 
     def restore(self, q: Array, /) -> Array:
-        return self._assemble(self._linear.restore(q[..., :-1, :-1]), q[..., :-1, -1])
+        block, corner = self._parts(q)
+        return self._assemble(self._linear.restore(block), corner)
 
     def features(self, points: Array, /) -> dict[str, Array]:
-        return {"": points[..., :-1, :]}
+        return {"": points[..., : self._linear.n, :]}
 
-    def _assemble(self, block: Array, shift: Array) -> Array:
-        q = np.zeros(block.shape[:-2] + self.shape)
-        q[..., :-1, :-1], q[..., :-1, -1], q[..., -1, -1] = block, shift, 1
+    def _parts(self, q: Array) -> tuple[Array, Array]:
+        """A and B."""
+        size = self._linear.n
+        return q[..., :size, :size], q[..., :size, size:]
+
+    def _assemble(self, block: Array, corner: Array) -> Array:
+        q, size = np.empty(block.shape[:-2] + self.shape), self._linear.n
+        q[..., :size, :size], q[..., :size, size:] = block, corner
+        q[..., size:, :] = self.identity[size:]
         return q
+
+    def _bottom_error(self, stack: Array) -> Array:
+        size = self._linear.n
+        return largest(stack[:, size:] - self.identity[size:], 2)
 
     @cached_property
     def _amplifies_rounding(self) -> bool:
@@ -47,42 +61,47 @@ class _Homogeneous(ClassicalGroup):
 
     @cached_property
     def _pattern(self) -> Blocks:
-        return Blocks(np.outer(np.arange(self.n) < self.n - 1, np.ones(self.n, bool)))
+        rows = np.arange(self.n) < self._linear.n
+        return Blocks(np.outer(rows, np.ones(self.n, bool)))
 
     def _make_basis(self) -> Array:
-        last = self.n - 1
-        linear = np.pad(self._linear.basis, ((0, 0), (0, 1), (0, 1)))
-        shifts = units(self.n, np.arange(last), np.full(last, last))
-        return np.concatenate([linear, shifts])
+        size, extra = self._linear.n, self.n - self._linear.n
+        linear = np.pad(self._linear.basis, ((0, 0), (0, extra), (0, extra)))
+        columns, rows = np.divmod(np.arange(size * extra), size)
+        return np.concatenate([linear, units(self.n, rows, size + columns)])
 
     def _faults(self, stack: Array) -> dict[str, Array]:
-        reason = (
-            "does not end in the row (0, ..., 0, 1); if it is transposed, undo that"
-        )
-        off = largest(stack[:, -1] - self.identity[-1], 1) > 1e-2
-        return {reason: off} | self._linear._faults(stack[:, :-1, :-1])
+        extra = self.n - self._linear.n
+        end = f"the last {extra} rows of the identity"
+        end = "the row (0, ..., 0, 1)" if extra == 1 else end
+        reason = f"does not end in {end}; if it is transposed, undo that"
+        return {reason: self._bottom_error(stack) > 1e-2} | self._unusable(stack)
 
     def _unusable(self, stack: Array) -> dict[str, Array]:
-        return self._linear._faults(stack[:, :-1, :-1])
+        return self._linear._faults(self._parts(stack)[0])
 
     def _contains(self, stack: Array, atol: float) -> Array:
-        last_row = largest(stack[:, -1] - self.identity[-1], 1) <= atol
-        return np.asarray(last_row & self._linear._contains(stack[:, :-1, :-1], atol))
+        inside = self._linear._contains(self._parts(stack)[0], atol)
+        return np.asarray(inside & (self._bottom_error(stack) <= atol))
 
     def _project(self, stack: Array) -> Array:
-        block = self._linear._project(stack[:, :-1, :-1])
-        return self._assemble(block, stack[:, :-1, -1])
+        block, corner = self._parts(stack)
+        return self._assemble(self._linear._project(block), corner)
 
     def _log(self, stack: Array) -> Array:
-        size = self.n - 1
-        linear = self._linear._log(stack[:, :-1, :-1])
-        # The corner of exp([[X, I], [0, 0]]) is (e^X - 1) / X, which makes the shift.
-        doubled = np.zeros((len(stack), 2 * size, 2 * size))
-        doubled[:, :size, :size] = self._linear.hat(linear)
-        doubled[:, :size, size:] = np.eye(size)
-        factor = matrices.exp(doubled)[:, :size, size:]
-        shift = np.linalg.solve(factor, stack[:, :-1, -1:])[..., 0]
-        return np.concatenate([linear, shift], axis=-1)
+        (block, corner), size = self._parts(stack), self._linear.n
+        linear = self._linear._log(block)
+        if size == 3 and isinstance(self._linear, SO | ScaledRotations):
+            shifts = np.empty(corner.mT.shape)
+            rows = as_stack(linear, 1), as_stack(corner.mT, 2)
+            similarities.generating_shifts(*rows, shifts)
+        else:
+            # The corner of exp([[X, I], [0, 0]]) is (e^X - 1) / X, which makes a shift.
+            doubled = np.zeros((len(stack), 2 * size, 2 * size))
+            doubled[:, :size, :size] = self._linear.hat(linear)
+            doubled[:, :size, size:] = np.eye(size)
+            shifts = np.linalg.solve(matrices.exp(doubled)[:, :size, size:], corner).mT
+        return np.concatenate([linear, flatten(shifts, 2)], axis=-1)
 
 
 class SE(_Homogeneous):
@@ -94,28 +113,100 @@ class SE(_Homogeneous):
     Parameters
     ----------
     n : int
-        At least 2. The matrices have size n + 1.
+        At least 2.
+    translations : int
+        The number k of vectors that turn with the rotation. The matrices are
+        ``[[R, t_1, ..., t_k], [0, I]]``, of size n + k, and the coordinates of each
+        vector follow those of the last. With two, this is the group of extended poses
+        in inertial navigation: an attitude, a velocity and a position.
+
+    Examples
+    --------
+    >>> import geomech as gm
+    >>> gm.SE(2, translations=2).exp([0, 1, 2, 3, 4])[:2]
+    array([[1., 0., 1., 3.],
+           [0., 1., 2., 4.]])
     """
 
-    def __init__(self, n: int) -> None:
-        super().__init__(SO(as_count(n, "n in SE(n)", 2)))
+    translations: int
+    """The number of columns beside the rotation."""
+
+    def __init__(self, n: int, *, translations: int = 1) -> None:
+        self.translations = as_count(translations, "translations")
+        super().__init__(SO(as_count(n, "n in SE(n)", 2)), self.translations)
         self._declare()
+
+    def __repr__(self) -> str:
+        if self.translations == 1:
+            return super().__repr__()
+        return f"{super().__repr__()[:-1]}, translations={self.translations})"
 
     @cached_property
     def manifold(self) -> Any:
-        """geomstats' ``SpecialEuclidean(n)``."""
-        return _geomstats.build("SpecialEuclidean", self.n - 1)
+        """geomstats' ``SpecialEuclidean(n)``; ``None`` with several translations."""
+        if self.translations > 1:
+            return None
+        return _geomstats.build("SpecialEuclidean", self._linear.n)
 
     def _require_lebesgue(self) -> None:
         return
 
     @property
     def _translate_kernel(self) -> Callable[[Array, Array, float, Array], None] | None:
-        return rotations.so3_translate if self.n == 4 else None
+        return rotations.so3_translate if self._linear.n == 3 else None
 
     @property
     def _pullback_kernel(self) -> Callable[[Array, Array, Array], None] | None:
-        return rotations.so3_pullback if self.n == 4 else None
+        return rotations.so3_pullback if self._linear.n == 3 else None
+
+
+class Sim(_Homogeneous):
+    """The similarities ``x -> s R x + t`` with s > 0, as ``[[s R, t], [0, 1]]``.
+
+    Coordinates are those of :class:`SO`, then log s, then the translation's. The group
+    is not unimodular. Its left Haar measure, which a density is against by default, is
+    ``s**-(n + 1) ds dt`` times uniform rotations. With ``reference="lebesgue"`` a
+    density is against ``ds dt`` times uniform rotations.
+
+    Parameters
+    ----------
+    n : int
+        At least 2. The matrices have size n + 1.
+
+    Examples
+    --------
+    >>> import geomech as gm, numpy as np
+    >>> doubling = gm.Sim(3).exp([0, 0, 0, np.log(2), 0, 0, 0])
+    >>> doubling.diagonal()
+    array([2., 2., 2., 1.])
+    """
+
+    _linear: ScaledRotations
+
+    def __init__(self, n: int) -> None:
+        super().__init__(ScaledRotations(as_count(n, "n in Sim(n)", 2)))
+        self._declare(unimodular=False)
+
+    def log_det_Ad(self, q: Array, /) -> Array:
+        scale = self._linear.split(self._parts(q)[0])[0]
+        return np.asarray(self._linear.n * np.log(scale[..., 0, 0]))
+
+    def log_invariant_density(self, points: Array, /) -> Array:
+        return np.asarray(-self.n / self._linear.n * self.log_det_Ad(points))
+
+    def log_invariant_density_gradient(self, points: Array, /) -> Array:
+        gradient, size = np.zeros_like(points), self._linear.n
+        scale, rotation = self._linear.split(self._parts(points)[0])
+        gradient[..., :size, :size] = -self.n / size * rotation / scale
+        return gradient
+
+    @property
+    def _translate_kernel(self) -> Callable[[Array, Array, float, Array], None] | None:
+        return similarities.sim3_translate if self._linear.n == 3 else None
+
+    @property
+    def _pullback_kernel(self) -> Callable[[Array, Array, Array], None] | None:
+        return similarities.sim3_pullback if self._linear.n == 3 else None
 
 
 class Affine(_Homogeneous):

@@ -9,6 +9,7 @@ from geomech._core import tree
 from geomech._core.arrays import Array, flatten
 from geomech._core.errors import GeomechError, GeomechValueError
 from geomech._core.space import Space
+from geomech.groups._charted import Charted
 from geomech.spaces import Power, Product
 
 Path: TypeAlias = tuple[str, ...]
@@ -19,20 +20,24 @@ class Measure:
 
     A word covers the whole space, where a product gives ``"lebesgue"`` only to the
     factors that need a reference. A dict has a word or another dict for each factor,
-    and may leave out those that need none.
+    and may leave out those that need none. A constrained factor, such as a simplex,
+    has Lebesgue measure whatever is said.
     """
 
     def __init__(self, space: Space[Any], reference: object) -> None:
         self._space = space
-        self._lebesgue = {} if reference is None else dict(_parts(space, reference, ()))
-
-        self._terms = dict(
+        words = {} if reference is None else dict(_parts(space, reference, ()))
+        self._lebesgue = {p: s for p, (s, word) in words.items() if word == "lebesgue"}
+        self._invariant = {p: s for p, (s, word) in words.items() if word != "lebesgue"}
+        self._constrained = _constrained(space, ())
+        # A power of a product may be a term beside the constrained factors within it.
+        self._terms = self._constrained | dict(
             term for part in self._lebesgue.items() for term in _terms(*part)
         )
 
     @property
     def is_invariant(self) -> bool:
-        return not self._lebesgue
+        return not (self._lebesgue or self._constrained)
 
     def energy(self, points: Any) -> Array:
         """The log density of the invariant measure against this one."""
@@ -54,7 +59,7 @@ class Measure:
 
     def corrected(self) -> set[Path]:
         """The factors on which this measure is not the invariant one."""
-        return {
+        return set(self._constrained) | {
             inner
             for path, space in self._lebesgue.items()
             for inner, factor in _leaves(space, path)
@@ -62,11 +67,22 @@ class Measure:
         }
 
     def warnings(self) -> Iterator[str]:
-        """Of each ``"lebesgue"`` that a product drops, where that matters."""
+        """Of each word that no factor takes, where that matters."""
+        for path, space in self._invariant.items():
+            if not space.needs_reference and (found := _constrained(space, path)):
+                first_found = _one_copy(next(iter(found.values())))
+                yield (
+                    f'reference="invariant" is ignored on {first_found!r}, where a '
+                    "density is always against Lebesgue measure. Leave it out."
+                )
         for path, space in self._lebesgue.items():
             if space.needs_reference or not _factors(space):
                 continue
-            dropped = {p: f for p, f in _leaves(space, path) if not _coincide(f)}
+            dropped = {
+                p: f
+                for p, f in _leaves(space, path)
+                if p not in self._constrained and not _coincide(f)
+            }
             if dropped:
                 first, factor = next(iter(dropped.items()))
                 has_none = _densities(factor) is None
@@ -84,18 +100,22 @@ class Measure:
 
 def _parts(
     space: Space[Any], reference: object, path: Path
-) -> Iterator[tuple[Path, Space[Any]]]:
-    """The parts of a space for which ``reference`` says ``"lebesgue"``."""
+) -> Iterator[tuple[Path, tuple[Space[Any], str]]]:
+    """The parts of a space for which ``reference`` has a word, with that word."""
     name = "reference" + "".join(f"[{key!r}]" for key in path)
     factors = _factors(space)
     if isinstance(reference, str) and reference in ("invariant", "lebesgue"):
-        if reference == "lebesgue":
-            if path and not factors and _densities(space) is None:
-                raise GeomechValueError(
-                    f'{name} is "lebesgue", but {space!r} has no Lebesgue measure of '
-                    'its own. State the density against "invariant" there.'
-                )
-            yield path, space
+        if (
+            reference == "lebesgue"
+            and path
+            and not factors
+            and _densities(space) is None
+        ):
+            raise GeomechValueError(
+                f'{name} is "lebesgue", but {space!r} has no Lebesgue measure of '
+                'its own. State the density against "invariant" there.'
+            )
+        yield path, (space, reference)
     elif not isinstance(reference, Mapping) or not factors:
         raise GeomechValueError(
             f'{name} must be "invariant" or "lebesgue", not {reference!r}. Only a '
@@ -127,6 +147,17 @@ def _terms(path: Path, space: Space[Any]) -> Iterator[tuple[Path, Space[Any]]]:
             yield from _terms((*path, key), factor)
 
 
+def _constrained(space: Space[Any], path: Path) -> dict[Path, Space[Any]]:
+    leaves = _leaves(space, path)
+    return {p: f for p, f in leaves if isinstance(_one_copy(f), Charted)}
+
+
+def _one_copy(space: Space[Any]) -> Space[Any]:
+    while isinstance(space, Power):
+        space = space.base
+    return space
+
+
 def _added(whole: Any, path: Path, part: Any) -> Any:
     if path:
         return {**whole, path[0]: _added(whole[path[0]], path[1:], part)}
@@ -135,8 +166,7 @@ def _added(whole: Any, path: Path, part: Any) -> Any:
 
 def _factors(space: Space[Any]) -> dict[str, Space[Any]]:
     """Those of a product or of a power of one; other spaces have none."""
-    while isinstance(space, Power):
-        space = space.base
+    space = _one_copy(space)
     return space.factors if isinstance(space, Product) else {}
 
 
@@ -155,8 +185,7 @@ def _at(points: Any, path: Path) -> Any:
 
 def _densities(space: Space[Any]) -> Array | None:
     """The invariant measure at two points; ``None`` with no Lebesgue measure."""
-    while isinstance(space, Power):
-        space = space.base
+    space = _one_copy(space)
     points = space.random_start((2,), np.random.default_rng(0))
     try:
         return space.log_invariant_density(points)

@@ -1,10 +1,13 @@
 """The contract of a Lie group."""
 
+from functools import cached_property
+
 import numpy as np
 
 from geomech._core.arrays import Array, derivative, expand
 from geomech._core.validation import Seed, as_generator
 from geomech.groups import LieGroup
+from geomech.groups._charted import Charted
 from geomech.testing._calling import BATCH, check_calls
 from geomech.testing._points import check_density, check_points, entries, noise_like
 from geomech.testing._report import (
@@ -60,7 +63,7 @@ def check_group(group: LieGroup, /, *, rng: Seed = 0) -> None:
         _check_overrides(report, plain, a, (v, w), noise_like(a, generator))
         check_points(report, group, a, generator)
         _check_compactness(report, plain, v, generator)
-        if group.needs_reference:
+        if group.needs_reference or isinstance(group, Charted):
             frames = plain.tangent(a[:, :, None], np.eye(group.dim))
             check_density(report, group, a, frames)
 
@@ -71,6 +74,11 @@ class _Defaults(LieGroup):
     def __init__(self, group: LieGroup) -> None:
         super().__init__(dim=group.dim, shape=group.shape, dtype=group.dtype)
         self.group = group
+
+    @cached_property
+    def is_unimodular(self) -> bool:
+        """On a commutative group, the differences leave nothing but their own error."""
+        return super().is_unimodular or bool(np.abs(self._ad_traces).max() < 1e-8)
 
     def product(self, a: Array, b: Array, /) -> Array:
         return self.group.product(a.copy(), b.copy())

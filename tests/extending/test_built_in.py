@@ -35,6 +35,11 @@ def squashed_flags():
         gm.Euclidean(2),
         gm.Positive(2),
         gm.Torus(3),
+        *(gm.Euclidean(()), gm.Positive(()), gm.Euclidean((2, 3)), gm.Positive((2, 1))),
+        *(gm.Simplex(2), gm.Simplex(5), gm.Correlation(2), gm.Correlation(4)),
+        *(gm.Interval(-1, 3, 2), gm.Ordered(1), gm.Ordered(2), gm.Ordered(5)),
+        *(gm.Sim(n) for n in (2, 3)),
+        *(gm.SE(n, translations=2) for n in (2, 3)),
         gm.MatrixLieGroup(np.concatenate([gm.SU(2).basis, 1j * gm.SU(2).basis])),
         gm.MatrixLieGroup(gm.SO(3).basis * np.array([30, 1, 0.1])[:, None, None]),
     ],
@@ -78,6 +83,9 @@ def test_metrics(metric):
         gm.Quotient(gm.Affine(1), []),
         squashed_flags(),
         gm.Power(gm.Sphere(2), (2, 1)),
+        gm.Product(
+            p=gm.Power(gm.Simplex(3), 2), r=gm.Correlation(3), s=gm.Positive(())
+        ),
         gm.Product(
             pose=gm.Product(turn=gm.InertiaMetric(gm.SO(3), [1, 2, 3]), at=gm.Torus(1)),
             lines=gm.Power(gm.Grassmann(2, 1), 2),

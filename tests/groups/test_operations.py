@@ -19,6 +19,8 @@ MATRIX_GROUPS = [
     *(gm.SU(n) for n in (2, 3, 5)),
     *(gm.U(n) for n in (1, 2)),
     *(gm.SE(n) for n in (2, 3, 4)),
+    *(gm.SE(n, translations=k) for n, k in ((2, 2), (3, 2), (3, 3), (4, 2))),
+    *(gm.Sim(n) for n in (2, 3, 4)),
     gm.SL(2),
     gm.SL(3),
     gm.GL(1),
@@ -32,6 +34,8 @@ MATRIX_GROUPS = [
     gm.MatrixLieGroup(SL2C),
 ]
 GROUPS = [*MATRIX_GROUPS, gm.Euclidean(3), gm.Positive(2), gm.Torus(3)]
+GROUPS += [gm.Euclidean(()), gm.Positive(()), gm.Euclidean((2, 3)), gm.Positive((1, 2))]
+GROUPS += [gm.Simplex(4), gm.Correlation(4), gm.Interval(-1, 3, 2), gm.Ordered(4)]
 every_group = pytest.mark.parametrize("group", GROUPS, ids=repr)
 every_matrix_group = pytest.mark.parametrize("group", MATRIX_GROUPS, ids=repr)
 
@@ -93,7 +97,7 @@ def test_adjoint_representations(group):
     close(np.einsum("kij,i,j", group.structure_constants, u, v), group.bracket(u, v))
     close(group.Ad(q), scipy.linalg.expm(group.ad(u)), 1e-11)
     close(group.log_det_Ad(q), np.trace(group.ad(u)))
-    assert group.is_unimodular == (not isinstance(group, gm.Affine))
+    assert group.is_unimodular == (not isinstance(group, gm.Affine | gm.Sim))
 
 
 @pytest.mark.parametrize(
@@ -132,6 +136,20 @@ def test_exp_and_log_at_tiny_angles_and_half_turns(group):
     close(group.exp(logs), q)
     unique = np.array(ANGLES) < np.pi - 5e-15  # a half turn has two logarithms
     close(logs[unique], v[unique])
+
+
+@pytest.mark.parametrize("n", [2, 3])
+def test_similarities_at_every_mixture_of_small_and_large_scale_and_angle(n):
+    group, sizes = gm.Sim(n), [0, 1e-9, 1e-3, 0.35, 0.36, 0.49, 0.51, 3.1]
+    scales = np.r_[sizes, np.negative(sizes), 15, -15]
+    v = np.tile(coordinates(group), (len(scales), len(sizes), 1))
+    turn = v[..., : -n - 1]
+    turn *= np.array(sizes)[:, None] / np.linalg.norm(turn, axis=-1, keepdims=True)
+    v[..., -n - 1] = scales[:, None]
+    q = scipy.linalg.expm(group.hat(v))
+    size = np.maximum(np.exp(scales), 1)[:, None, None, None]
+    close(group.exp(v) / size, q / size)
+    close(group.log(q), v, 1e-10)
 
 
 def test_so3_coordinates_are_rotation_vectors():
@@ -254,6 +272,20 @@ def test_large_rotation_groups_build_no_basis():
         (lambda: gm.SO(1), "at least 2"),
         (lambda: gm.SO(3.0), "integer"),
         (lambda: gm.Sp(3), "even"),
+        (lambda: gm.Sim(1), "at least 2"),
+        (lambda: gm.SE(3, translations=0), "translations must be at least 1"),
+        (lambda: gm.SE(2, translations=2).project(np.ones((4, 4))), "last 2 rows"),
+        (lambda: gm.Sim(2).project(np.diag([1, -1, 1])), "negative determinant"),
+        (lambda: gm.Euclidean((2, 0)), "at least 1"),
+        (lambda: gm.Positive((2, 1.5)), "integer"),
+        (lambda: gm.Torus((2, 2)), "integer"),
+        (lambda: gm.Simplex(1), "at least 2"),
+        (lambda: gm.Correlation(10**7), "memory"),
+        (lambda: gm.Interval(1, 0), "below high"),
+        (lambda: gm.Interval(0, np.inf), "Positive"),
+        (lambda: gm.Interval(0, np.nan), "finite"),
+        (lambda: gm.Interval(1, 1 + 1e-15), "cannot resolve"),
+        (lambda: gm.Interval(-1e308, 1e308), "cannot resolve"),
         (lambda: gm.SO(10**7), "memory"),
         (lambda: gm.MatrixLieGroup(gm.SO(3).basis[:2]), "not closed under the bracket"),
         (lambda: gm.MatrixLieGroup([E, 2 * E]), "linearly dependent"),

@@ -20,6 +20,7 @@ import geomech as gm
 from geomech.testing._report import residual
 
 POSES = {"Sim": SIM3, "SE23": SE23, "Galilean": GALILEAN, "Affine": gm.Affine(3)}
+POSES |= {"closed Sim": gm.Sim(3), "closed SE23": gm.SE(3, translations=2)}
 
 
 def poses(group, angles, length):

@@ -38,6 +38,7 @@ def far_frame(group):
 GROUPS = [gm.SO(2), gm.SO(3), gm.SO(4), gm.SU(2), gm.U(2), gm.SE(2), gm.SE(3)]
 GROUPS += [gm.SL(2), gm.GL(2), gm.Sp(2), gm.Lorentz(1, 2), gm.Affine(2), SIM3, SE23]
 GROUPS += [gm.Euclidean(2), gm.Positive(2), gm.Torus(2)]
+GROUPS += [gm.Sim(3), gm.SE(3, translations=2), gm.Euclidean(()), gm.Positive((2, 2))]
 
 
 @pytest.mark.parametrize("group", GROUPS, ids=repr)

@@ -11,7 +11,11 @@ jax = pytest.importorskip("jax")
 
 HEISENBERG = gm.MatrixLieGroup(np.eye(9)[[1, 5, 2]].reshape(3, 3, 3))
 ABELIAN = [gm.Euclidean(2), gm.Positive(2), gm.Torus(3)]
+ABELIAN += [gm.Euclidean(()), gm.Positive((2, 3)), gm.Simplex(4), gm.Correlation(3)]
+ABELIAN += [gm.Interval(-1, 3, 2), gm.Ordered(4)]
 CLOSED = [gm.SO(2), gm.SO(3), gm.SE(2), gm.SE(3), gm.SU(2), gm.U(1)]
+CLOSED += [gm.Sim(3), gm.SE(3, translations=2)]
+OTHER_SIZES = [gm.Sim(2), gm.SE(2, translations=2), gm.SE(4, translations=2)]
 GENERAL = [gm.SO(4), gm.SO(5), gm.SE(4), gm.SU(3), gm.SU(4), gm.U(2)]
 NO_LOG = [gm.GL(2), gm.SL(3), gm.Affine(2), gm.Lorentz(1, 2), HEISENBERG]
 
@@ -49,7 +53,10 @@ def two_derivatives(function, x, u):
 
 @pytest.mark.parametrize(
     "group",
-    cases(ABELIAN + CLOSED + GENERAL + NO_LOG, {"Positive(2)", "Torus(3)", "SE(3)"}),
+    cases(
+        ABELIAN + CLOSED + GENERAL + OTHER_SIZES + NO_LOG,
+        {"Positive(2)", "Torus(3)", "SE(3)"},
+    ),
 )
 def test_values_are_those_of_numpy(group):
     rng = np.random.default_rng(1)
