@@ -54,6 +54,11 @@ class Chart(ABC):
     def volume_slopes(self) -> Array:
         """The derivative of :attr:`log_volume` by the coordinates."""
 
+    @property
+    @abstractmethod
+    def clearance(self) -> Array:
+        """Distances from the boundary, over the size of the numbers that hold them."""
+
 
 class Charted(_VectorGroup):
     """A set whose points add as their coordinates do.

@@ -108,6 +108,10 @@ class _Partials(Chart):
     def volume_slopes(self) -> Array:
         return np.asarray(-self._powers * self._partials)
 
+    @property
+    def clearance(self) -> Array:
+        return np.asarray(self._rest.min(axis=-1))
+
 
 class Correlation(Charted):
     """The positive definite n x n matrices with ones on the diagonal.

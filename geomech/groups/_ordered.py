@@ -22,7 +22,8 @@ class _Gaps(Chart):
     def __init__(self, xp: ModuleType, q: Any) -> None:
         self._xp, self._middle = xp, q.shape[-1] // 2
         lower, upper = q[..., :-1], q[..., 1:]
-        gaps = resolved(xp, upper - lower, xp.maximum(-lower, upper))
+        self._sizes = xp.maximum(-lower, upper)
+        self._gaps = gaps = resolved(xp, upper - lower, self._sizes)
         self._centre = q[..., self._middle, None]
         parts = gaps[..., : self._middle], gaps[..., self._middle :]
         one = xp.ones_like(self._centre)
@@ -55,6 +56,10 @@ class _Gaps(Chart):
     @property
     def volume_slopes(self) -> Array:
         return np.asarray(np.abs(self._sides))
+
+    @property
+    def clearance(self) -> Array:
+        return np.asarray((self._gaps / self._sizes).min(axis=-1, initial=np.inf))
 
 
 class Ordered(Charted):

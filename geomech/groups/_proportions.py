@@ -54,6 +54,7 @@ class _Odds(Chart):
 
 class _Between(_Odds):
     def __init__(self, xp: ModuleType, q: Any, low: float, high: float) -> None:
+        self._bounds = low, high
         self._below = resolved(xp, q - low, abs(low)) / (high - low)
         self._above = resolved(xp, high - q, abs(high)) / (high - low)
         super().__init__(xp, xp.log(self._below / self._above))
@@ -75,6 +76,13 @@ class _Between(_Odds):
     @property
     def volume_slopes(self) -> Array:
         return np.asarray(self._slope * (self._above - self._below + self._bend))
+
+    @property
+    def clearance(self) -> Array:
+        low, high = self._bounds
+        with np.errstate(divide="ignore"):
+            shares = np.minimum(self._below / abs(low), self._above / abs(high))
+        return np.asarray((high - low) * shares)
 
 
 class Interval(Charted):
@@ -184,6 +192,10 @@ class _Sticks(_Odds):
     def volume_slopes(self) -> Array:
         by_odds = self._kept - self._later * self._taken + self._bend
         return np.asarray(self._slope * by_odds)
+
+    @property
+    def clearance(self) -> Array:
+        return np.ones(self._q.shape[:-1])  # each entry is its own distance
 
 
 class Simplex(Charted):

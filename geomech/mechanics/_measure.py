@@ -28,8 +28,8 @@ class Measure:
         self._space = space
         words = {} if reference is None else dict(_parts(space, reference, ()))
         self._lebesgue = {p: s for p, (s, word) in words.items() if word == "lebesgue"}
-        self._invariant = {p: s for p, (s, word) in words.items() if word != "lebesgue"}
-        self._constrained = _constrained(space, ())
+        self._invariant = [s for s, word in words.values() if word != "lebesgue"]
+        self._constrained = constrained_factors(space)
         # A power of a product may be a term beside the constrained factors within it.
         self._terms = self._constrained | dict(
             term for part in self._lebesgue.items() for term in _terms(*part)
@@ -68,11 +68,11 @@ class Measure:
 
     def warnings(self) -> Iterator[str]:
         """Of each word that no factor takes, where that matters."""
-        for path, space in self._invariant.items():
-            if not space.needs_reference and (found := _constrained(space, path)):
-                first_found = _one_copy(next(iter(found.values())))
+        for space in self._invariant:
+            if not space.needs_reference and (found := constrained_factors(space)):
+                example = next(iter(found.values()))
                 yield (
-                    f'reference="invariant" is ignored on {first_found!r}, where a '
+                    f'reference="invariant" is ignored on {example!r}, where a '
                     "density is always against Lebesgue measure. Leave it out."
                 )
         for path, space in self._lebesgue.items():
@@ -86,15 +86,15 @@ class Measure:
             if dropped:
                 first, factor = next(iter(dropped.items()))
                 has_none = _densities(factor) is None
-                example: object = "invariant" if has_none else "lebesgue"
+                word: object = "invariant" if has_none else "lebesgue"
                 for key in reversed(first):
-                    example = {key: example}
+                    word = {key: word}
                 names = ", ".join(repr(tree.join_names(*inner)) for inner in dropped)
                 yield (
                     f'reference="lebesgue" is ignored: no factor of {space!r} takes '
                     f"it, so the density is against the invariant measure on {names}. "
                     + f"{factor!r} has no Lebesgue measure of its own. " * has_none
-                    + f"Give a measure for each factor, as in reference={example}."
+                    + f"Give a measure for each factor, as in reference={word}."
                 )
 
 
@@ -147,9 +147,10 @@ def _terms(path: Path, space: Space[Any]) -> Iterator[tuple[Path, Space[Any]]]:
             yield from _terms((*path, key), factor)
 
 
-def _constrained(space: Space[Any], path: Path) -> dict[Path, Space[Any]]:
-    leaves = _leaves(space, path)
-    return {p: f for p, f in leaves if isinstance(_one_copy(f), Charted)}
+def constrained_factors(space: Space[Any]) -> dict[Path, Charted]:
+    """One copy of each factor on which a density is always against Lebesgue measure."""
+    leaves = ((path, _one_copy(factor)) for path, factor in _leaves(space, ()))
+    return {path: factor for path, factor in leaves if isinstance(factor, Charted)}
 
 
 def _one_copy(space: Space[Any]) -> Space[Any]:

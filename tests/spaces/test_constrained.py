@@ -8,6 +8,7 @@ from spaces.specimens import close
 from support import assert_mean, draw, short_runs
 
 import geomech as gm
+from geomech.densities._boundary import boundary_warnings
 
 slow = pytest.mark.slow
 SPACES = [gm.Simplex(4), gm.Correlation(4), gm.Interval(-1, 3, 2), gm.Ordered(4)]
@@ -101,15 +102,29 @@ def test_order_statistics():
     assert_mean((x**2).sum(axis=-1), 5, within=0.08)
 
 
-@pytest.mark.parametrize(
-    ("low", "high"), [(0, 1), pytest.param(1e6, 1e6 + 1, marks=slow)]
-)
-def test_mass_beyond_the_digits_of_an_interval_is_reported(low, high):
-    space, density = gm.Interval(low, high), beta(0.05, 0.05, low, high)
+@slow
+def test_mass_beyond_the_digits_of_an_interval_is_reported():
+    space, density = gm.Interval(0, 1), beta(0.05, 0.05)
     with pytest.warns(gm.SamplingWarning) as caught:
         result = draw(space, **density, chains=4, draws=200, warmup=100)
     assert any("missing from the draws" in str(each.message) for each in caught)
     assert space.contains(result.draws).all()
+
+
+@pytest.mark.parametrize(
+    ("space", "near", "clear"),
+    [
+        (gm.Interval(0, 1), [1 - 1e-13], [1e-200]),
+        (gm.Ordered(2), [1e6, 1e6 + 1e-7], [0, 1e-100]),
+        (gm.Correlation(2), 1 - 1e-13 * np.eye(2)[::-1], 1 - 1e-6 * np.eye(2)[::-1]),
+    ],
+)
+def test_draws_that_crowd_the_last_digits_are_noticed(space, near, clear):
+    whole, x = gm.Product(x=gm.Power(space, 2)), np.array([[[clear] * 2] * 50] * 2)
+    assert not list(boundary_warnings(whole, {"x": x}))
+    x[0, :5, 1] = near
+    (message,) = boundary_warnings(whole, {"x": x})
+    assert message.startswith(f"5% of the draws on {space!r} (factor 'x')")
 
 
 @pytest.mark.parametrize("space", SPACES, ids=repr)

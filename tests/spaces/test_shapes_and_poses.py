@@ -41,7 +41,7 @@ def test_a_lone_scalar_with_no_gradient(tmp_path):
     ],
 )
 def test_the_measure_of_the_scale_of_a_similarity(n, reference, power):
-    """Against ``s^power d(log s)``, a normal in log s moves by that times its variance."""
+    """Against ``s^power d(log s)``, a normal in log s moves by power * variance."""
 
     def density(q):
         block, shift, gradient = q[:, :n, :n], q[:, :n, n], np.zeros_like(q)

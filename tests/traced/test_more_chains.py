@@ -59,11 +59,14 @@ def test_a_whole_run_is_compiled_and_exact():
 
 @slow
 def test_mass_beyond_the_digits_of_an_interval_is_reported():
+    """A third of it is, and the steps grow too short ever to cross the last digits."""
+    low, high = 1e6, 1e6 + 1
+
     def log_density(x):
-        return -0.95 * (jnp.log(x) + jnp.log1p(-x)).sum()
+        return -0.95 * (jnp.log(x - low) + jnp.log(high - x)).sum()
 
     with pytest.warns(gm.SamplingWarning) as caught:
-        gm.sample(gm.Interval(0, 1), log_density, autodiff="jax", rng=0)
+        gm.sample(gm.Interval(low, high), log_density, autodiff="jax", rng=0)
     assert any("missing from the draws" in str(each.message) for each in caught)
 
 
