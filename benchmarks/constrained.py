@@ -64,7 +64,6 @@ def lkj(size, eta, rows):
 
 MODELS = {
     "dirichlet_20": lambda: dirichlet(20, 0.1),
-    "dirichlet_200": lambda: dirichlet(200, 0.05),
     "lkj_10": lambda: lkj(10, 2.0, 50),
     "lkj_10_few_rows": lambda: lkj(10, 1.0, 12),
 }

@@ -21,8 +21,9 @@ _EXAMINED = 2**20  # entries
 
 def boundary_warnings(whole: Space[Any], points: Any) -> Iterator[str]:
     """``points`` have the axes (chains, draws, ...)."""
+    arrays = dict(tree.named_leaves(points))
     for path, space in constrained_factors(whole).items():
-        own = dict(tree.named_leaves(points))[name := tree.join_names(*path)]
+        own = arrays[name := tree.join_names(*path)]
         own = own[:, :: -(-own.size // _EXAMINED)]
         share = (space._chart(np, own).clearance < _NEAR).mean(axis=(0, 1)).max()
         if share > _SHARE:

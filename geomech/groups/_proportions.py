@@ -2,7 +2,7 @@
 
 A density that goes as a power at the boundary has an exponential tail in the log odds,
 which for Dirichlet(0.05) is twenty times wider than its other side is steep. So a
-coordinate y stands for the log odds ``y sqrt(1 + (y / 4)^2)``. That makes such tails
+coordinate y stands for the log odds ``y sqrt(1 + (y / 3)^2)``. That makes such tails
 Gaussian, and leaves the middle as it is.
 """
 
@@ -25,7 +25,7 @@ from geomech.groups._charted import (
     sums_from,
 )
 
-_KNEE = 4.0
+_KNEE = 3.0
 
 
 def _log_odds(xp: ModuleType, v: Any) -> Any:
@@ -80,7 +80,7 @@ class _Between(_Odds):
     @property
     def clearance(self) -> Array:
         low, high = self._bounds
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             shares = np.minimum(self._below / abs(low), self._above / abs(high))
         return np.asarray((high - low) * shares)
 
@@ -90,7 +90,7 @@ class Interval(Charted):
 
     A density is always against Lebesgue measure, and needs no ``reference``. The
     coordinate y of an entry x has
-    :math:`y \sqrt{1 + y^2 / 16} = \log((x - low) / (high - x))`.
+    :math:`y \sqrt{1 + y^2 / 9} = \log((x - low) / (high - x))`.
 
     Floats cannot come nearer to a bound than about 1e-15 of its size, and a run warns
     if mass lies there. For a probability that may be so near one, use ``Simplex(2)``,
@@ -206,7 +206,7 @@ class Simplex(Charted):
     precision down to 1e-300.
 
     The n - 1 coordinates break a stick, so a Dirichlet makes them independent:
-    :math:`y_i \sqrt{1 + y_i^2 / 16}` is the logarithm of :math:`x_i` over the average
+    :math:`y_i \sqrt{1 + y_i^2 / 9}` is the logarithm of :math:`x_i` over the average
     of the entries after it.
 
     Parameters

@@ -146,7 +146,8 @@ def test_similarities_at_every_mixture_of_small_and_large_scale_and_angle(n):
     turn = v[..., : -n - 1]
     turn *= np.array(sizes)[:, None] / np.linalg.norm(turn, axis=-1, keepdims=True)
     v[..., -n - 1] = scales[:, None]
-    q = scipy.linalg.expm(group.hat(v))
+    # On its own, scipy loses four digits at the largest scale.
+    q = np.linalg.matrix_power(scipy.linalg.expm(group.hat(v) / 32), 32)
     size = np.maximum(np.exp(scales), 1)[:, None, None, None]
     close(group.exp(v) / size, q / size)
     close(group.log(q), v, 1e-10)
