@@ -89,7 +89,7 @@ def mean_terms(scale: jax.Array, square: jax.Array) -> tuple[jax.Array, ...]:
     level, near = scale**2 < _SERIES, scale**2 + square < _SERIES
     s, small = jnp.where(level, scale, 0), jnp.where(near, square, 0)
 
-    def term(total: Any, share: jax.Array) -> tuple[Any, None]:
+    def term(total: Any, share: Any) -> tuple[Any, None]:
         a, b, c = (share * each for each in total)
         return (1 + s * a, s * b + a - small * c, s * c + b), None
 

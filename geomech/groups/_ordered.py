@@ -51,7 +51,7 @@ class _Gaps(Chart):
         found = np.where(self._sides < 0, -by_steps, by_steps)
         found[..., 1 : middle + 1] += by_steps[..., :middle]
         found[..., middle:-1] -= by_steps[..., middle + 1 :]
-        return found
+        return np.asarray(found)
 
     @property
     def volume_slopes(self) -> Array:

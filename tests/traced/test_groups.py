@@ -14,8 +14,8 @@ ABELIAN = [gm.Euclidean(2), gm.Positive(2), gm.Torus(3)]
 ABELIAN += [gm.Euclidean(()), gm.Positive((2, 3)), gm.Simplex(4), gm.Correlation(3)]
 ABELIAN += [gm.Interval(-1, 3, 2), gm.Ordered(4)]
 CLOSED = [gm.SO(2), gm.SO(3), gm.SE(2), gm.SE(3), gm.SU(2), gm.U(1)]
-CLOSED += [gm.Sim(3), gm.SE(3, translations=2)]
-OTHER_SIZES = [gm.Sim(2), gm.SE(2, translations=2), gm.SE(4, translations=2)]
+POSES = [gm.Sim(3), gm.SE(3, translations=2)]
+OTHER_POSES = [gm.Sim(2), gm.SE(2, translations=2), gm.SE(4, translations=2)]
 GENERAL = [gm.SO(4), gm.SO(5), gm.SE(4), gm.SU(3), gm.SU(4), gm.U(2)]
 NO_LOG = [gm.GL(2), gm.SL(3), gm.Affine(2), gm.Lorentz(1, 2), HEISENBERG]
 
@@ -54,7 +54,7 @@ def two_derivatives(function, x, u):
 @pytest.mark.parametrize(
     "group",
     cases(
-        ABELIAN + CLOSED + GENERAL + OTHER_SIZES + NO_LOG,
+        ABELIAN + CLOSED + GENERAL + POSES + OTHER_POSES + NO_LOG,
         {"Positive(2)", "Torus(3)", "SE(3)"},
     ),
 )
@@ -76,7 +76,7 @@ def test_values_are_those_of_numpy(group):
         assert abs(found - expected).max() < 1e-12 * max(abs(expected).max(), 1)
 
 
-@pytest.mark.parametrize("group", cases(CLOSED + GENERAL, {"SO(3)"}))
+@pytest.mark.parametrize("group", cases(CLOSED + GENERAL + POSES, {"SO(3)"}))
 def test_exp_has_the_derivatives_of_scipys(group):
     v = hard_coordinates(group)
     u = np.random.default_rng(2).normal(size=v.shape) / np.sqrt(group.dim)
@@ -108,7 +108,7 @@ def test_log_undoes_exp_to_second_order_in_both_modes(group):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("group", CLOSED + GENERAL, ids=repr)
+@pytest.mark.parametrize("group", CLOSED + GENERAL + POSES, ids=repr)
 def test_log_of_a_moving_point_has_the_derivatives_of_numpys(group):
     q = group.exp(hard_coordinates(group)[:-1])
     u = np.random.default_rng(4).normal(size=group.dim) / np.sqrt(group.dim)
