@@ -53,7 +53,11 @@ def test_the_measure_of_the_scale_of_a_similarity(n, reference, power):
         )
         return -(log_scale[:, 0, 0] ** 2) / 0.18 - (shift**2).sum(axis=1) / 2, gradient
 
-    q = draw(gm.Sim(n), density, gradient=True, reference=reference).draws
+    # Untuned, so that warm-up cannot trade the drift for one with no modular term.
+    kernel = gm.HMC(step_size=0.2, steps=8)
+    q = draw(
+        gm.Sim(n), density, gradient=True, reference=reference, kernel=kernel
+    ).draws
     assert_mean(np.linalg.slogdet(q)[1] / n, 0.09 * power, within=0.006)
     assert_mean(q[..., :n, n] ** 2, 1, within=0.04)
     assert gm.Sim(n).contains(q[:, -1], atol=1e-11).all()
