@@ -43,7 +43,7 @@ def beta(a, b, low=0.0, high=1.0):
 )
 def test_dirichlet(alpha):
     alpha, density = np.array(alpha), dirichlet(alpha)
-    result = draw(gm.Simplex(len(alpha)), **density)
+    result = draw(gm.Simplex(len(alpha)), **density, draws=600)
     p, total = result.draws, alpha.sum()
     assert_mean(p, alpha / total, within=0.01)
     spread = np.sqrt(polygamma(1, alpha) - polygamma(1, total))
