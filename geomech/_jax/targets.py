@@ -4,11 +4,8 @@ from itertools import combinations
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from geomech._jax.matrices import Operand, matmul
-
-_SERIES = 1e-3  # the sinh(d / 2)^2 below which five terms of d^2 are exact
 
 
 def quadratic(
@@ -48,18 +45,6 @@ def wilson(beta: float, dimensions: int, links: jax.Array) -> jax.Array:
         traces = (one_way * jnp.conj(other_way)).real.sum(axis=(-2, -1))
         total += (1 - traces / links.shape[-1]).sum(axis=tuple(range(-dimensions, 0)))
     return beta * total
-
-
-def hyperbolic_energy(mean: Operand, q: jax.Array) -> jax.Array:
-    """Half the squared distance from ``mean`` on the hyperboloid."""
-    signs = np.array([-1.0] + [1.0] * (len(mean) - 1))
-    cosh = -(q * (signs * mean)).sum(axis=-1)
-    # This is sinh(d / 2)^2: through the chord nearby, since the cosh is flat there.
-    s = jnp.where(cosh < 2, ((q - mean) ** 2 * signs).sum(axis=-1) / 4, (cosh - 1) / 2)
-    near = s < _SERIES
-    small, large = jnp.where(near, s, 0), jnp.where(near, 1, s)
-    series = jnp.polyval(jnp.array([128 / 1575, -4 / 35, 8 / 45, -1 / 3, 1, 0]), small)
-    return 2 * jnp.where(near, series, jnp.arcsinh(jnp.sqrt(large)) ** 2)
 
 
 def spd_energy(whitening: Operand, q: jax.Array) -> jax.Array:

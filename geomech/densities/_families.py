@@ -10,8 +10,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.special
+import scipy.stats
 
 from geomech._core.arrays import Array, Shape
+from geomech.groups import Correlation
 
 # Of z = (x - loc) / scale, and the family's shape parameters.
 _SHAPES: dict[str, Callable[..., Any]] = {
@@ -185,7 +188,28 @@ class _VonMisesFisher(_Multivariate):
         return np.broadcast_to(self._pull, x.shape)
 
 
-MULTIVARIATE: dict[str, type[_Multivariate]] = {
+class UniformCorrelation(Family):
+    """scipy has none. Its partial correlations are independent and beta."""
+
+    name = "uniform"
+
+    def __init__(self, space: Correlation) -> None:
+        self._space, self.shape = space, space.shape
+        self._powers = b = (space.n - np.tril_indices(space.n, -1)[1]) / 2
+        self._log_volume = ((2 * b - 1) * np.log(2) + scipy.special.betaln(b, b)).sum()
+
+    def draw(self, shape: Shape, rng: np.random.Generator) -> Array:
+        shares = rng.beta(self._powers, self._powers, (*shape[:-2], self._space.dim))
+        return self._space.exp(np.arctanh(2 * shares - 1))
+
+    def log_density(self, xp: Any, x: Any) -> Any:
+        return xp.full(x.shape[:-2], -self._log_volume)
+
+    def gradient(self, x: Array) -> Array:
+        return np.zeros(x.shape)
+
+
+_MULTIVARIATE: dict[str, type[_Multivariate]] = {
     "dirichlet": _Dirichlet,
     "invwishart": _Wishart,
     "matrix_normal": _MatrixNormal,
@@ -203,11 +227,9 @@ def family_name(value: object) -> str:
 
 def family(value: object) -> Family | None:
     """``None`` for anything but a frozen, continuous distribution that is known."""
-    import scipy.stats
-
     if isinstance(getattr(value, "dist", None), scipy.stats.rv_continuous):
         return Univariate(value)
-    kind = MULTIVARIATE.get(family_name(value))
+    kind = _MULTIVARIATE.get(family_name(value))
     return None if kind is None else kind(value)
 
 

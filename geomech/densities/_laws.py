@@ -1,16 +1,35 @@
 """A distribution on one factor of a space, which fits it or is refused."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from geomech._core.arrays import Array, Shape, flatten
 from geomech._core.errors import GeomechError, GeomechTypeError, GeomechValueError
-from geomech.densities._families import Family, Univariate, family, family_name
+from geomech.densities._families import (
+    Family,
+    UniformCorrelation,
+    Univariate,
+    family,
+    family_name,
+)
 from geomech.drifts._factors import Factor
-from geomech.groups import GL, SE, SO, Affine, Euclidean, Positive, Torus, U
+from geomech.groups import (
+    GL,
+    SE,
+    SO,
+    Affine,
+    Correlation,
+    Euclidean,
+    Interval,
+    Ordered,
+    Positive,
+    Simplex,
+    Torus,
+    U,
+)
 from geomech.spaces import SPD, Hyperbolic, Sphere
 
 _ON_LINES = ("multivariate_normal", "multivariate_t", "matrix_normal")
@@ -25,14 +44,15 @@ class _Slot:
     families: tuple[str, ...] = _ON_LINES
     bounds: tuple[Any, Any] | None = (-np.inf, np.inf)
     """The range of each entry, if a univariate distribution may stand for them."""
-    index: tuple[Any, ...] = field(default=(...,))
-    log_volume: float = 0.0
-    """Of a compact space, on which densities are against the uniform probability."""
+    index: tuple[Any, ...] = (...,)
+    log_factor: float = 0.0
+    """On the density: a compact space's volume, or the orders that sorting merges."""
+    sorts: bool = False
 
 
 def _slot(space: Any) -> _Slot | None:
     normal = "norm(0, 10)"
-    if isinstance(space, Euclidean | GL):
+    if isinstance(space, Euclidean | GL | Ordered):
         return _Slot(normal)
     if isinstance(space, SE):
         n = space._linear.n
@@ -45,17 +65,22 @@ def _slot(space: Any) -> _Slot | None:
         return _Slot(normal, index=np.s_[..., 1:])
     if isinstance(space, Positive):
         return _Slot("gamma(2)", (), (0, np.inf))
+    if isinstance(space, Interval):
+        example = f"uniform({space.low}, {space.high - space.low})"
+        return _Slot(example, (), (space.low, space.high))
+    if isinstance(space, Simplex):
+        return _Slot(f"dirichlet(np.ones({space.n}))", ("dirichlet",), None)
     if isinstance(space, SPD):
         example = f"wishart({space.n + 2}, np.eye({space.n}))"
         return _Slot(example, ("wishart", "invwishart"), None)
     if isinstance(space, Torus):
         log_volume = space.dim * math.log(2 * math.pi)
-        return _Slot("vonmises(1)", ("vonmises",), None, log_volume=log_volume)
+        return _Slot("vonmises(1)", ("vonmises",), None, log_factor=log_volume)
     if isinstance(space, Sphere):
         half = (space.dim + 1) / 2
         log_area = math.log(2) + half * math.log(math.pi) - math.lgamma(half)
         example = f"vonmises_fisher(np.eye({space.dim + 1})[0], 1)"
-        return _Slot(example, ("vonmises_fisher",), None, log_volume=log_area)
+        return _Slot(example, ("vonmises_fisher",), None, log_factor=log_area)
     return None
 
 
@@ -77,6 +102,8 @@ class Law:
             spare[..., : turns.shape[-1], : turns.shape[-1]] = turns
         points, index = spare.copy(), self._slot.index
         points[index] = self.family.draw(points[index].shape, rng)
+        if self._slot.sorts:
+            points.sort(axis=-1)
         if isinstance(space, Hyperbolic):
             points[..., 0] = np.sqrt(1 + (points[index] ** 2).sum(axis=-1))
         off = np.any([np.zeros(size, bool), *space.faults(points).values()], axis=0)
@@ -106,8 +133,8 @@ class Law:
 
     def energy(self, xp: Any, points: Any) -> Any:
         each = self.family.log_density(xp, points[self._slot.index])
-        volume = self.factor.count * self._slot.log_volume
-        return -each.reshape(len(points), -1).sum(axis=1) - volume
+        factor = self.factor.count * self._slot.log_factor
+        return -each.reshape(len(points), -1).sum(axis=1) - factor
 
     def gradient(self, points: Array) -> Array:
         out, index = np.zeros(points.shape), self._slot.index
@@ -123,13 +150,15 @@ def law(factor: Factor, given: object) -> Law | None:
         return None
     if given is None and space.is_compact:
         return None
+    if given is None and isinstance(space, Correlation):
+        return Law(factor, _Slot(""), UniformCorrelation(space))
     where = f"{space!r}" + f" (factor {'.'.join(factor.path)!r})" * bool(factor.path)
     if slot is None:
         raise GeomechValueError(
             f"No base fits {where}, which takes the uniform one. Leave it out."
-            if space.is_compact
-            else f"anneal knows no base on {where}, which has no Lebesgue measure. "
-            "Write the model on GL, Euclidean or Positive, or use sample."
+            if space.is_compact or isinstance(space, Correlation)
+            else f"anneal has no base for {where}. Write the model on a product of SO, "
+            "GL, Euclidean and Positive, or use sample."
         )
     example = f"scipy.stats.{slot.example}"
     for key in reversed(factor.path):
@@ -156,6 +185,9 @@ def law(factor: Factor, given: object) -> Law | None:
     shape = np.broadcast_to(0, space._spec.shape)[slot.index].shape
     if wrong := _fault(found, slot, factor.copies + shape, len(shape)):
         raise misfit(wrong)
+    is_even = isinstance(found, Univariate) and found.low.shape[-1:] in ((), (1,))
+    if isinstance(space, Ordered) and is_even:  # otherwise the disordered get no weight
+        slot = replace(slot, log_factor=math.lgamma(space.n + 1), sorts=True)
     return Law(factor, slot, found)
 
 

@@ -11,6 +11,7 @@ from geomech._core.arrays import fingerprint
 from geomech._core.errors import GeomechValueError
 from geomech.adaptation._tempering import Tempering
 from geomech.compiled._runner import Runner
+from geomech.densities._boundary import boundary_warnings
 from geomech.densities._tempered import Base
 from geomech.integrators import SymplecticIntegrator
 from geomech.mechanics import NaturalHamiltonian
@@ -111,6 +112,10 @@ class PopulationsOutcome(Outcome):
             result = replace(result, last=last)
         with np.errstate(all="ignore"):
             found = *_faults(ends), *disagreements(result._variables(), logs, variances)
+        if result.draws is not None:
+            found += tuple(
+                boundary_warnings(run.plan.tuner.problem.home.space, result.draws)
+            )
         if (ratio := self._missed(run, result, 0)) is not None:
             found += (
                 f"There is another mode, which no particle is in, with {times(ratio)} "

@@ -29,7 +29,7 @@ from geomech.mechanics import Potential
 from geomech.mechanics._potential import Reference
 from geomech.results._covariance import Frame, Laplace
 from geomech.sampling._preparation import checked_starts
-from geomech.sampling._sample import Target, _Manifold
+from geomech.sampling._sample import Manifold, Target
 
 P_co = TypeVar("P_co", covariant=True)
 
@@ -95,7 +95,7 @@ def optimize(
 
 @overload
 def optimize(
-    space: _Manifold,
+    space: Manifold,
     target: Target[Array],
     *,
     init: object,
@@ -174,9 +174,7 @@ def optimize(
 
     def checked_start() -> Any:
         q, rng = home.lift(_one_point(home.space, init)), np.random.default_rng(0)
-        return checked_starts(
-            hamiltonian, q, rng, given=True, check_gradient=check_gradient
-        )
+        return checked_starts(hamiltonian, q, rng, None, check_gradient)
 
     with np.errstate(all="ignore"):
         start = in_double_precision(checked_start)

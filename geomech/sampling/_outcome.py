@@ -12,6 +12,7 @@ from geomech._core.arrays import Array
 from geomech.compiled._obstacles import is_too_sparse
 from geomech.compiled._runner import all_obstacles
 from geomech.densities._autodiff import JaxPotential
+from geomech.densities._boundary import boundary_warnings
 from geomech.densities._precision import double_precision
 from geomech.densities._target import users_potential
 from geomech.results._diagnostics import problems
@@ -71,7 +72,8 @@ class Outcome:
         points = tree.take(result.last, np.s_[:, None]) if draws is None else draws
         with np.errstate(all="ignore"):
             found = problems(result.stats, result._variables(), points, compact=compact)
-        return replace(result, warnings=(*self.warnings, *found))
+        edges = boundary_warnings(run.plan.hamiltonian.geometry.space, points)
+        return replace(result, warnings=(*self.warnings, *edges, *found))
 
 
 def plain_result(run: Run, records: Records, notes: tuple[str, ...]) -> Result[Any]:

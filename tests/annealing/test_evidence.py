@@ -159,6 +159,27 @@ CASES = {
         lambda x: 5 * x[:, 2],
         np.log(np.sinh(5) / 5),
     ),
+    "scalar": (gm.Euclidean(()), stats.norm(0, 3), gaussian, SIZE),
+    "sorted": (gm.Ordered(3), stats.norm(0, 3), gaussian, 3 * SIZE - np.log(6)),
+    "unsorted": (gm.Ordered(2), stats.norm([0, 1], 2), gaussian, 2 * SIZE - np.log(2)),
+    "interval": (
+        gm.Interval(1, 3),
+        stats.beta(2, 2, 1, 2),
+        lambda x: 8 * np.log(x[:, 0] - 1),
+        np.log(2**9 / 9),
+    ),
+    "simplex": (
+        gm.Simplex(3),
+        stats.dirichlet([1, 2, 1]),
+        lambda x: np.log(x) @ [9, 0, 2],
+        special.gammaln([10, 1, 3]).sum() - special.gammaln(14),
+    ),
+    "correlation": (  # Lewandowski, Kurowicka and Joe's constant, for eta = 6
+        gm.Correlation(3),
+        None,
+        lambda R: 5 * np.linalg.slogdet(R)[1],
+        35 * np.log(2) + 2 * special.betaln(6.5, 6.5) + special.betaln(6, 6),
+    ),
     "box": (
         gm.Euclidean(1),
         stats.uniform(-4, 10),

@@ -115,7 +115,9 @@ POSE = gm.Product(pose=gm.SE(3), axis=gm.Sphere(2))
         (gm.Euclidean(2), stats.poisson(2), "no frozen continuous"),
         (gm.SPD(2), stats.wishart(5, np.eye(3)), r"shape \(3, 3\)"),
         (gm.SO(3), stats.norm(), "takes the uniform one"),
-        (gm.SL(2), stats.norm(), "no Lebesgue measure"),
+        (gm.SL(2), stats.norm(), "has no base for"),
+        (gm.Simplex(3), None, r"dirichlet\(np.ones\(3\)\)"),
+        (gm.Interval(0, 1), stats.uniform(0, 2), "mass outside the range"),
     ],
 )
 def test_a_base_that_does_not_fit_is_refused(space, base, message):
