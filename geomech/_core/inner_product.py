@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from geomech._core.arrays import Array, frozen
+from geomech._core.arrays import Array, Shape, flatten, frozen, largest
 from geomech._core.errors import GeomechValueError
 from geomech._core.validation import as_finite, require_memory
 
@@ -31,26 +31,8 @@ class InnerProduct:
     @classmethod
     def checked(cls, value: object, dim: int, name: str) -> "InnerProduct":
         """Build from a user's number, diagonal or matrix."""
-        values = as_finite(value, name)
-        if values.ndim == 0:
-            values = np.full(dim, values)
-        if values.shape not in ((dim,), (dim, dim)):
-            raise GeomechValueError(
-                f"{name} has shape {values.shape}; give a {dim} x {dim} Gram matrix "
-                f"or its diagonal of length {dim}."
-            )
-        diagonal = values if values.ndim == 1 else np.diagonal(values)
-        positive = bool((diagonal > 0).all())
-        if positive and values.ndim == 2:
-            scaled = values / np.sqrt(np.outer(diagonal, diagonal))
-            if not np.allclose(scaled, scaled.T, rtol=0, atol=1e-7):
-                raise GeomechValueError(
-                    f"{name} is not symmetric; give a symmetric positive definite "
-                    "matrix, such as (M + M.T) / 2."
-                )
-            values = (values + values.T) / 2
-            positive = bool(np.linalg.eigvalsh(scaled)[0] > 1e-15 * dim)
-        if not positive:
+        values = as_form(value, dim, name)
+        if not is_positive(values):
             raise GeomechValueError(
                 f"{name} is not positive definite; every eigenvalue must be above zero."
             )
@@ -85,6 +67,53 @@ class InnerProduct:
     def whiten(self, covectors: Array) -> Array:
         """Turn N(0, M) into N(0, I)."""
         return _times(covectors, self._root.T)
+
+
+class ShapedInnerProduct(InnerProduct):
+    """The same on vectors that are spread over several axes, as on a power."""
+
+    def __init__(self, values: Array, shape: Shape) -> None:
+        super().__init__(values)
+        self._axes = len(shape)
+
+    def apply(self, vectors: Array) -> Array:
+        return super().apply(flatten(vectors, self._axes)).reshape(vectors.shape)
+
+    def solve(self, covectors: Array) -> Array:
+        return super().solve(flatten(covectors, self._axes)).reshape(covectors.shape)
+
+    def colour(self, noise: Array) -> Array:
+        return super().colour(flatten(noise, self._axes)).reshape(noise.shape)
+
+
+def as_form(value: object, dim: int, name: str) -> Array:
+    """A user's number, diagonal or matrix as a diagonal or a symmetric matrix."""
+    values = as_finite(value, name)
+    if values.ndim == 0:
+        values = np.full(dim, values)
+    if values.shape not in ((dim,), (dim, dim)):
+        raise GeomechValueError(
+            f"{name} has shape {values.shape}; give a {dim} x {dim} Gram matrix "
+            f"or its diagonal of length {dim}."
+        )
+    if values.ndim == 1:
+        return values
+    diagonal = np.diagonal(values)
+    sizes = np.sqrt(diagonal if (diagonal > 0).all() else largest(values, 1))
+    if (np.abs(values - values.T) > 1e-7 * np.outer(sizes, sizes)).any():
+        raise GeomechValueError(
+            f"{name} is not symmetric; give a symmetric matrix, such as (M + M.T) / 2."
+        )
+    return np.asarray((values + values.T) / 2)
+
+
+def is_positive(values: Array) -> bool:
+    """Whether a diagonal or a symmetric matrix is positive definite."""
+    diagonal = values if values.ndim == 1 else np.diagonal(values)
+    if not (positive := bool((diagonal > 0).all())) or values.ndim == 1:
+        return positive
+    scaled = values / np.sqrt(np.outer(diagonal, diagonal))
+    return bool(np.linalg.eigvalsh(scaled)[0] > 1e-15 * len(values))
 
 
 def _times(rows: Array, factor: Array) -> Array:

@@ -11,11 +11,11 @@ import math
 from geomech._kernels.jit import Array, kernel
 from geomech._kernels.matrices import WORK, exp_into, multiply_into
 
-TURN_WORK = WORK + 4
+TURN_WORK = WORK + 5
 """The number of scratch matrices that :func:`split` and :func:`precess` need."""
 
 MAX_SERIES_STEPS = 1_000_000
-"""A geodesic that would need more steps than this makes :func:`series` give up."""
+"""A geodesic that would need more steps than this is not followed."""
 
 
 @kernel
@@ -25,12 +25,11 @@ def split(
     t: float,
     axes: Array,
     duals: Array,
-    order: Array,
-    shares: Array,
+    stages: Array,
     skew: bool,
     work: Array,
 ) -> None:
-    """Turn about the axes in the given order, each for its share of t.
+    """Turn by ``t * stage * m``, for each row of weights in ``stages``.
 
     ``q`` moves in place, and ``m`` is replaced by its change. Adding that to the
     velocity keeps the rounding in the axes from biasing every step the same way.
@@ -40,9 +39,16 @@ def split(
         _assemble(m[b], duals, momentum)
         for i in range(len(axes)):
             m[b, i] = -_trace(momentum, axes[i])
-        for stage in range(len(order)):
-            axis = axes[order[stage]]
-            _turns(t * shares[stage] * _trace(momentum, axis), axis, skew, work)
+        for stage in range(len(stages)):
+            axis = work[WORK + 4]
+            axis[:] = 0
+            for k in range(len(axes)):
+                if stages[stage, k] != 0:
+                    rate = stages[stage, k] * _trace(momentum, axes[k])
+                    for i in range(len(axis)):
+                        for j in range(len(axis)):
+                            axis[i, j] += rate * axes[k, i, j]
+            _turns(t, axis, skew, work)
             multiply_into(q[b], turn, x)
             _scale(1.0, x, q[b])
             multiply_into(back, momentum, x)
@@ -72,61 +78,70 @@ def series(
     q: Array,
     m: Array,
     tolerance: float,
+    max_steps: int,
     axes: Array,
     duals: Array,
     rates: Array,
     work: Array,
 ) -> None:
-    """Follow geodesics for unit time, in place, by adaptive Taylor series.
+    """Follow geodesics for unit time, by Taylor series of adaptive degree and step.
 
     The equations g' = g X and P' = P X - X P are quadratic, so each coefficient is a
-    Cauchy product of earlier ones. ``rates`` has one row of coordinates for each
-    coefficient, and ``work`` has shape ``(4, len(rates), n, n)``.
+    Cauchy product of earlier ones. ``q`` moves in place, and ``m`` is replaced by its
+    change. ``rates`` has one row of coordinates for each coefficient and one more, and
+    ``work`` has shape ``(4, len(rates), n, n)``.
     """
-    degree, dim, n = len(rates) - 1, axes.shape[0], axes.shape[1]
-    g, x, p, spare = work[0], work[1], work[2], work[3]
+    most, dim, n = len(rates) - 2, axes.shape[0], axes.shape[1]
+    g, x, p, spare, change = work[0], work[1], work[2], work[3], rates[most + 1]
     for b in range(len(q)):
         left = 1.0
-        for _ in range(MAX_SERIES_STEPS):
-            # Time is rescaled to unit speed, which keeps high powers in range.
-            _assemble(m[b], axes, x[0])
-            speed = max(_largest(x[0]), 1e-100)
+        change[:] = 0
+        for _ in range(max_steps):
+            # The unit of time is all that is left. With at most max_steps steps in it,
+            # high powers stay in range, however fast a translation is.
             size = 1e-200
             for i in range(dim):
-                rates[0, i] = m[b, i] / speed
+                rates[0, i] = left * (m[b, i] + change[i])
                 size = max(size, abs(rates[0, i]))
             for i in range(n):
                 for j in range(n):
                     g[0, i, j] = 1.0 if i == j else 0.0
-            for k in range(degree):
-                _assemble(rates[k], axes, x[k])
-                _assemble(rates[k], duals, p[k])
-                _next_terms(g, x, p, k, spare[0])
+            degree, term, previous, allowed = 0, math.inf, math.inf, tolerance
+            while degree < most and not (term <= allowed and previous <= allowed):
+                _assemble(rates[degree], axes, x[degree])
+                _assemble(rates[degree], duals, p[degree])
+                _next_terms(g, x, p, degree, spare[0])
+                degree += 1
+                previous, term = term, _largest(g[degree])
                 for i in range(dim):
-                    rates[k + 1, i] = _trace(spare[0], axes[i])
-            reach = left * speed
-            allowed = max(tolerance / max(speed, 1.0), 1e-17)
-            last = True
-            for k in range(degree - 1, degree + 1):
-                term = _largest(g[k])
-                for i in range(dim):
-                    term = max(term, abs(rates[k, i]) / size)
-                limit = 0.8 * (allowed / term) ** (1 / k)
-                if limit < reach:
-                    reach, last = limit, False
+                    rates[degree, i] = _trace(spare[0], axes[i])
+                    term = max(term, abs(rates[degree, i]) / size)
+                if degree == 1:
+                    allowed = max(tolerance * left / max(_largest(x[0]), left), 1e-17)
+            reach = 1.0
+            if not (term <= allowed and previous <= allowed):
+                reach = 0.8 * min(
+                    (allowed / term) ** (1 / degree),
+                    (allowed / previous) ** (1 / (degree - 1)),
+                )
             for k in range(degree - 1, -1, -1):
                 for i in range(dim):
-                    rates[k, i] += reach * rates[k + 1, i]
+                    if k:
+                        rates[k, i] += reach * rates[k + 1, i]
+                    else:
+                        change[i] += reach * rates[1, i] / left
                 for i in range(n):
                     for j in range(n):
                         g[k, i, j] += reach * g[k + 1, i, j]
             multiply_into(q[b], g[0], spare[0])
             _scale(1.0, spare[0], q[b])
-            for i in range(dim):
-                m[b, i] = speed * rates[0, i]
-            left = 0.0 if last else left - reach / speed
-            if not (left > 0 and reach / speed > 1 / MAX_SERIES_STEPS):
+            if not reach * left > 1 / max_steps and reach != 1:
                 break
+            left -= reach * left
+            if left == 0:
+                break
+        for i in range(dim):
+            m[b, i] = change[i] if left == 0 else math.nan
         if left != 0:
             _scale(math.nan, q[b], q[b])
 

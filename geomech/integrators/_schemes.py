@@ -5,6 +5,23 @@ from typing import Literal
 from geomech._core.errors import GeomechValueError
 from geomech._core.validation import as_count, as_real
 from geomech.integrators._splitting import Splitting
+from geomech.integrators._tables import Stages, Table, interleave
+
+# Blanes and Moan's leading kicks and drifts; symmetry and the sums give the others.
+_NYSTROM = {
+    4: (
+        (0.0829844064174052, 0.396309801498368, -0.0390563049223486),
+        (0.245298957184271, 0.604872665711080),
+    ),
+    6: (
+        (0.0414649985182624, 0.198128671918067, -0.0400061921041533, 0.0752539843015807, -0.0115113874206879),
+        (0.123229775946271, 0.290553797799558, -0.127049212625417, -0.246331761062075, 0.357208872795928),
+    ),
+}
+_PARTITIONED = (
+    (0.0502627644003922, 0.413514300428344, 0.0450798897943977, -0.188054853819569, 0.541960678450780),
+    (0.148816447901042, -0.132385865767784, 0.067307604692185, 0.432666402578175),
+)
 
 
 class Leapfrog(Splitting):
@@ -81,6 +98,42 @@ class Omelyan4(Splitting):
         return f"{type(self).__name__}()"
 
 
+class BlanesMoan(Splitting):
+    """The schemes of Blanes and Moan, for accurate paths at the fewest gradients.
+
+    They are SRKN6b and SRKN11b from "Practical symplectic partitioned Runge-Kutta and
+    Runge-Kutta-Nystrom methods", J. Comput. Appl. Math. 142 (2002), 313-330. Order six
+    needs a quadratic kinetic energy and kicks that ignore the velocity, so under
+    ``forcing`` that paper's S10 takes its place, at the same order.
+
+    Parameters
+    ----------
+    order : {4, 6}
+        The order of accuracy, which takes 6 or 11 gradients a step.
+
+    Examples
+    --------
+    >>> import geomech as gm
+    >>> gm.BlanesMoan(4).cost, gm.BlanesMoan(6).cost
+    (6, 11)
+    """
+
+    def __init__(self, order: int = 6) -> None:
+        if as_count(order, "order") not in _NYSTROM:
+            raise GeomechValueError(
+                f"order must be 4 or 6, not {order}. Give other coefficients to "
+                "Splitting."
+            )
+        kicks, drifts = _mirrored(*_NYSTROM[order])
+        super().__init__(kicks=kicks, drifts=drifts, order=order)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.order})"
+
+    def _forced_stages(self) -> Stages | None:
+        return super()._forced_stages() or interleave(*_mirrored(*_PARTITIONED))
+
+
 class BCSS(Splitting):
     """The second-order schemes of Blanes, Casas and Sanz-Serna.
 
@@ -109,3 +162,13 @@ class BCSS(Splitting):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.stages})"
+
+
+def _mirrored(kicks: Table, drifts: Table) -> tuple[Table, Table]:
+    """Whole tables, with the kicks outside, from their leading entries."""
+
+    def whole(half: Table, middle: int) -> Table:
+        return (*half, *[(1 - 2 * sum(half)) / middle] * middle, *half[::-1])
+
+    middle = len(kicks) - len(drifts) + 1
+    return whole(kicks, 3 - middle), whole(drifts, middle)

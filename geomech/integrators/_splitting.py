@@ -13,10 +13,12 @@ from geomech._core.validation import as_count, as_real
 from geomech.integrators._base import SymplecticIntegrator
 from geomech.integrators._tables import (
     DRIFT,
+    Stages,
     as_table,
     check_order,
     error_coefficients,
     interleave,
+    order_reached,
 )
 from geomech.mechanics import Hamiltonian, State
 from geomech.mechanics._brackets import brackets_at
@@ -144,6 +146,11 @@ class Splitting(SymplecticIntegrator):
                 )
             excess = excess + sum(a**3 for a in self.drifts) * measure(v, abs(h) / 4)
         return np.asarray(energy + h**2 * excess)
+
+    def _forced_stages(self) -> Stages | None:
+        """Stages that keep the order when kicks depend on the velocity, if any."""
+        reached = order_reached(self._stages, self.order, quadratic=False)
+        return self._stages if reached == self.order else None
 
     def _all_but_last(
         self, hamiltonian: Hamiltonian[P], steps: int

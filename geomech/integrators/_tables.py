@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from geomech._core.errors import GeomechValueError
 from geomech._core.validation import as_finite
 
 Table: TypeAlias = tuple[float, ...]
+Stages: TypeAlias = tuple[tuple[str, float], ...]
 
 KICK, DRIFT = "K", "D"
 MAX_CHECKED_ORDER = 8
@@ -41,7 +43,7 @@ def as_table(value: object, name: str) -> Table:
     return tuple(((table + table[::-1]) / 2).tolist())
 
 
-def interleave(kicks: Table, drifts: Table) -> tuple[tuple[str, float], ...]:
+def interleave(kicks: Table, drifts: Table) -> Stages:
     """The stages in order; the longer table gives the first and the last."""
     if abs(len(kicks) - len(drifts)) != 1:
         raise GeomechValueError(
@@ -53,25 +55,34 @@ def interleave(kicks: Table, drifts: Table) -> tuple[tuple[str, float], ...]:
     return (*itertools.chain(*zip(outer, inner, strict=False)), outer[-1])
 
 
-def check_order(stages: Sequence[tuple[str, float]], order: int) -> None:
-    """Compare the product of exponentials with exp(K + D), word by word.
-
-    Words with two adjacent kicks are skipped. The conditions left are necessary also
-    for schemes that rely on T being quadratic, and up to order four sufficient.
-    """
+def check_order(stages: Stages, order: int) -> None:
+    """Refuse a declared order that the stages do not have."""
     if order % 2:
         raise GeomechValueError(
             f"A symmetric scheme has an even order, so order cannot be {order}."
         )
+    if (found := order_reached(stages, order, quadratic=True)) < order:
+        raise GeomechValueError(
+            f"These coefficients have order {found}, not the declared "
+            f"{order}. Check their digits, or pass order={found}."
+        )
+
+
+@lru_cache(256)
+def order_reached(stages: Stages, order: int, *, quadratic: bool) -> int:
+    """Compare the product of exponentials with exp(K + D), word by word, up to an order.
+
+    With ``quadratic``, words with two adjacent kicks are skipped. The conditions left
+    are necessary also for schemes that rely on T being quadratic and on kicks that
+    ignore the velocity, and up to order four sufficient.
+    """
     for length in range(3, min(order, MAX_CHECKED_ORDER) + 1, 2):
         for word in map("".join, itertools.product(KICK + DRIFT, repeat=length)):
-            if 2 * KICK in word:
+            if quadratic and 2 * KICK in word:
                 continue
             if abs(_weight(stages, word) * math.factorial(length) - 1) > 1e-6:
-                raise GeomechValueError(
-                    f"These coefficients have order {length - 1}, not the declared "
-                    f"{order}. Check their digits, or pass order={length - 1}."
-                )
+                return length - 1
+    return order
 
 
 def error_coefficients(stages: Sequence[tuple[str, float]]) -> tuple[float, float]:

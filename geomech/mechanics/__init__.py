@@ -4,6 +4,7 @@ from geomech.mechanics._brackets import Brackets, poisson_brackets
 from geomech.mechanics._hamiltonian import Hamiltonian, NaturalHamiltonian, State
 from geomech.mechanics._phase_space import PhaseSpace
 from geomech.mechanics._potential import Potential
+from geomech.mechanics._trajectory import Trajectory
 
 __all__ = [
     "Brackets",
@@ -12,5 +13,6 @@ __all__ = [
     "PhaseSpace",
     "Potential",
     "State",
+    "Trajectory",
     "poisson_brackets",
 ]

@@ -65,7 +65,9 @@ class Hamiltonian(ABC, Generic[P]):
         return self.potential_energy(q), self.force(q)
 
     def kinetic_energy(self, q: P, v: Array, /) -> Array:
-        """T at each state."""
+        """T at each state. On a product, ``v`` may be a dict by factor."""
+        if isinstance(v, dict):
+            v = self.geometry.as_velocity(v)
         return self.geometry.kinetic_energy(q, v)
 
     def energy(self, q: P, v: Array, /) -> Array:

@@ -1,6 +1,6 @@
 """Left-invariant metrics and their kinetic flows."""
 
-from geomech.metrics._base import InertiaMetric, LeftInvariantMetric
+from geomech.metrics._base import LeftInvariantMetric
 from geomech.metrics._choice import killing_metric, left_invariant_metric
 from geomech.metrics._closed_forms import (
     BiInvariantMetric,
@@ -8,6 +8,7 @@ from geomech.metrics._closed_forms import (
     ReductiveMetric,
 )
 from geomech.metrics._exponential import Cayley, Exponential, Pade
+from geomech.metrics._inertia import InertiaMetric
 from geomech.metrics._structure import (
     is_ad_invariant,
     is_naturally_reductive,

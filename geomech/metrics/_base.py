@@ -5,14 +5,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geomech._core.arrays import Array, adjoint, fingerprint, matvec
+from geomech._core import tree
+from geomech._core.arguments import common_batch
+from geomech._core.arrays import Array, adjoint, fingerprint, flatten, matvec
 from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.inner_product import InnerProduct
 from geomech._core.validation import as_finite, as_positive
 from geomech.groups import LieGroup, MatrixLieGroup
 from geomech.groups._abelian import _VectorGroup
 from geomech.metrics._axes import Axes
-from geomech.metrics._exponential import Exponential
+from geomech.metrics._exponential import Exponential, as_exponential
+from geomech.metrics._factors import warn_of_matrices
 from geomech.metrics._group_geometry import GroupGeometry
 
 
@@ -25,10 +28,12 @@ class LeftInvariantMetric(GroupGeometry):
     .. math:: \dot q = q v, \qquad \dot v = \operatorname{ad}^*_v v.
 
     The default :meth:`drift` writes T as a sum of squares along the principal axes of
-    M, and composes their exact flows symmetrically; on a group of unitary matrices it
-    first sets a bi-invariant part aside. It is explicit, symplectic, reversible and of
-    order two, for any M on any group. A subclass that knows a closed form overrides
-    :meth:`drift` and sets ``drift_order = None``.
+    M, and composes their exact flows symmetrically. It is explicit, symplectic,
+    reversible and of order two, for any M on any group. Translations, and the part of
+    the rotations that is bi-invariant, each move as a whole, so the error depends
+    neither on a body's speed nor on where its frame is. On a group of matrices,
+    :meth:`flow` of a higher order is exact to rounding. A subclass that knows a closed
+    form overrides :meth:`drift` and sets ``drift_order = None``.
 
     Parameters
     ----------
@@ -60,12 +65,7 @@ class LeftInvariantMetric(GroupGeometry):
         exponential: Exponential | None = None,
     ) -> None:
         super().__init__(group, inner_product)
-        self.exponential = Exponential() if exponential is None else exponential
-        if not isinstance(self.exponential, Exponential):
-            raise GeomechTypeError(
-                "exponential must be an instance of geomech.Exponential, such as "
-                f"geomech.Cayley() or geomech.Pade(2), not {exponential!r}."
-            )
+        self.exponential = as_exponential(exponential)
         self.exponential.check_group(group)
         if self.drift_order is None:
             self.drift_order = self.exponential.order
@@ -78,7 +78,8 @@ class LeftInvariantMetric(GroupGeometry):
 
     def inner(self, u: Array, v: Array, /) -> Array:
         """The inner product of coordinate vectors; leading axes broadcast."""
-        return np.asarray((self._inner.apply(u) * v).sum(axis=-1))
+        terms = flatten(self._inner.apply(u) * v, len(self.velocity_shape))
+        return np.asarray(terms.sum(axis=-1))
 
     def ad_star(self, v: Array, w: Array, /) -> Array:
         r"""Apply the metric adjoint of :math:`\operatorname{ad}_v` to ``w``.
@@ -113,9 +114,7 @@ class LeftInvariantMetric(GroupGeometry):
         return self.ad_star(v, v)
 
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
-        if isinstance(self.group, _VectorGroup):
-            return self.group.translate(q, v, t), v
-        return self._axes.split(q, v, t, self.exponential)
+        return self._general_flow(q, v, t, 2)
 
     def geodesic(
         self, q: Array, v: Array, t: ArrayLike = 1.0, /, *, tolerance: float = 1e-12
@@ -147,11 +146,13 @@ class LeftInvariantMetric(GroupGeometry):
         group, tolerance = self.group, as_positive(tolerance, "tolerance")
         q, v = group.as_points(q), self.as_velocity(v)
         times = as_finite(t, "t")
-        if not (np.isfinite(q).all() and np.isfinite(v).all()):
+        if not (_is_finite(q) and _is_finite(v)):
             raise GeomechValueError(
                 "q or v holds NaN or infinity; give finite numbers."
             )
-        batches = group.batch_shape(q), v.shape[:-1], times.shape
+        warn_of_matrices(self, q, v)
+        axes = len(self.velocity_shape)
+        batches = group.batch_shape(q), v.shape[:-axes], times.shape
         if any(batches):
             try:
                 np.broadcast_shapes(*batches)
@@ -161,20 +162,50 @@ class LeftInvariantMetric(GroupGeometry):
                     "broadcast; make them equal, or insert axes of length one."
                 ) from error
         with np.errstate(all="ignore"):
-            v = times[..., None] * v
-            if self.drift_order is None:
-                end = self.drift(group.identity, v, 1.0)[0]
-            elif isinstance(group, MatrixLieGroup):
-                end = self._axes.series(v, min(tolerance, 1e-2))
-            else:
-                end = self._refine(v, min(tolerance, 1e-2))
-            end = group.product(q, group.restore(end))
-        if not np.isfinite(end).all():
+            v = times.reshape(times.shape + (1,) * axes) * v
+            end = self._follow_geodesic(q, v, min(tolerance, 1e-2))
+        if not _is_finite(end):
             raise GeomechValueError(
                 "The geodesic overflows, or is too long to follow to this tolerance. "
                 "Shorten t or v, or raise the tolerance."
             )
         return end
+
+    def _composed(
+        self, q: Array, v: Array, t: float, order: int
+    ) -> tuple[Array, Array]:
+        if type(self).drift is not LeftInvariantMetric.drift:
+            return super()._composed(q, v, t, order)
+        q, v = self.group.as_points(q), self.as_velocity(v)
+        batches = [self.group.batch_shape(q), v.shape[: -len(self.velocity_shape)]]
+        if batches[0] != batches[1]:
+            common_batch(batches, "flow")
+        if not isinstance(t, float):
+            raise GeomechTypeError(
+                "flow needs one number for the time; to vary it, scale the velocities."
+            )
+        return self._general_flow(q, v, t, order)
+
+    def _general_flow(
+        self, q: Array, v: Array, t: float, order: int
+    ) -> tuple[Array, Array]:
+        if isinstance(self.group, _VectorGroup):
+            return self.group.translate(q, v, t), v
+        if order <= 2:
+            return self._axes.split(q, v, t, self.exponential)
+        if self.exponential.order is None and isinstance(self.group, MatrixLieGroup):
+            return self._axes.exact(q, v, t)
+        return super()._composed(q, v, t, order)
+
+    def _follow_geodesic(self, q: Array, v: Array, tolerance: float) -> Array:
+        group = self.group
+        if self.drift_order is None:
+            end = self.drift(group.identity, v, 1.0)[0]
+        elif isinstance(group, MatrixLieGroup):
+            end = self._axes.geodesic(v, tolerance)
+        else:
+            end = self._refine(v, tolerance)
+        return group.product(q, group.restore(end))
 
     def _refine(self, v: Array, tolerance: float) -> Array:
         """Halve the steps of a sixth-order flow until its end point settles."""
@@ -213,34 +244,5 @@ class LeftInvariantMetric(GroupGeometry):
         return InnerProduct(self.group._frobenius)
 
 
-class InertiaMetric(LeftInvariantMetric):
-    """The metric of a generalised rigid body, with any inertia on any group.
-
-    It has the general flow of :class:`LeftInvariantMetric`.
-
-    Parameters
-    ----------
-    group : LieGroup
-        The group.
-    inertia : array_like, shape (dim, dim) or (dim,)
-        The Gram matrix in ``group.basis``, or its diagonal. On SO(3) it is the inertia
-        tensor, and velocities are angular velocities in the body's frame.
-    exponential : Exponential, optional
-        What the drift uses for exp; by default the exact one.
-
-    Examples
-    --------
-    >>> import geomech as gm, numpy as np
-    >>> body = gm.InertiaMetric(gm.SO(3), [1, 2, 3])
-    >>> float(body.kinetic_energy(np.eye(3), np.ones(3)))
-    3.0
-    """
-
-    def __init__(
-        self,
-        group: LieGroup,
-        inertia: ArrayLike,
-        *,
-        exponential: Exponential | None = None,
-    ) -> None:
-        super().__init__(group, inertia, exponential=exponential)
+def _is_finite(arrays: object) -> bool:
+    return all(np.isfinite(leaf).all() for leaf in tree.leaves(arrays))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from geomech._core.arrays import Array, adjoint
 from geomech._core.errors import GeomechValueError
 from geomech.groups import SE, LieGroup
-from geomech.metrics._base import InertiaMetric, LeftInvariantMetric
+from geomech.metrics._base import LeftInvariantMetric
 from geomech.metrics._closed_forms import (
     BiInvariantMetric,
     CartanMetric,
@@ -19,6 +19,7 @@ from geomech.metrics._closed_forms import (
     reductive_share,
 )
 from geomech.metrics._exponential import Exponential
+from geomech.metrics._inertia import InertiaMetric
 from geomech.metrics._split import Split, as_inner_product, as_subalgebra
 
 MAX_SEARCHED_DIM = 500

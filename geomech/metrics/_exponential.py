@@ -6,7 +6,7 @@ import numpy as np
 
 from geomech._core.arguments import as_time
 from geomech._core.arrays import Array, expand, largest
-from geomech._core.errors import GeomechValueError
+from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.validation import as_count
 from geomech.groups import LieGroup, MatrixLieGroup
 
@@ -125,6 +125,18 @@ class Cayley(Pade):
                 "is not one. Use the exact exponential, or Pade(1) on SL, SU, GL and "
                 "Affine."
             )
+
+
+def as_exponential(given: object) -> Exponential:
+    """A user's ``exponential=``; ``None`` is the exact one."""
+    if given is None:
+        return Exponential()
+    if not isinstance(given, Exponential):
+        raise GeomechTypeError(
+            "exponential must be an instance of geomech.Exponential, such as "
+            f"geomech.Cayley() or geomech.Pade(2), not {given!r}."
+        )
+    return given
 
 
 def _generic(group: LieGroup) -> Array:

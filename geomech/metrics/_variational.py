@@ -5,10 +5,11 @@ import numpy as np
 from geomech._core.arrays import Array, largest, matvec
 from geomech._kernels.euler_arnold import solve_variational
 from geomech.metrics._base import LeftInvariantMetric
+from geomech.metrics._exponential import Exponential
 
 
 def variational_drift(
-    metric: LeftInvariantMetric, q: Array, v: Array, t: float
+    metric: LeftInvariantMetric, q: Array, v: Array, t: float, exponential: Exponential | None = None
 ) -> tuple[Array, Array]:
     r"""One step of the variational integrator along ``q exp(t x)``.
 
@@ -19,7 +20,8 @@ def variational_drift(
     velocity orthogonal to K's algebra stays so.
 
     A member of the batch becomes NaN unless the solve converges, and the solve for the
-    reversed step converges to the same x.
+    reversed step converges to the same x. An approximate ``exponential`` moves only
+    ``q``. The step then stays reversible, and preserves volume on a unimodular group.
     """
     axes = metric._axes
     start = (v @ axes.into).reshape(-1, metric.group.dim)
@@ -27,7 +29,8 @@ def variational_drift(
     back, _ = _solve(axes.constants, end, -t)
     failed = ~(largest(back - x, 1) <= 1e-10 * largest(x, 1))
     x[failed] = end[failed] = np.nan
-    moved = metric.group.translate(q, (x @ axes.rows).reshape(v.shape), t)
+    x = (x @ axes.rows).reshape(v.shape)
+    moved = (exponential or Exponential()).translate(metric.group, q, x, t)
     return moved, (end @ axes.rows).reshape(v.shape)
 
 

@@ -7,8 +7,9 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from geomech._core.arrays import Array, adjoint, real_view
-from geomech._core.errors import GeomechTypeError
+from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech.groups import MatrixLieGroup
+from geomech.metrics._exponential import Exponential, as_exponential
 from geomech.spaces._generic import logs_of_cosets
 from geomech.spaces._homogeneous import HomogeneousSpace
 
@@ -27,7 +28,12 @@ class Quotient(HomogeneousSpace):
         A basis of the algebra of K, as coordinates or as matrices.
     inner_product : array_like, shape (group.dim, group.dim) or (group.dim,), optional
         A K-invariant Gram matrix on the whole algebra, or its diagonal. The default is
-        :math:`\operatorname{Re}\operatorname{tr}(A^H B)`, averaged over K.
+        :math:`\operatorname{Re}\operatorname{tr}(A^H B)`, averaged over K. It must be
+        positive on the orthogonal complement of K's algebra. On that algebra it need
+        only be non-degenerate, so the Killing form serves a non-compact group.
+    exponential : Exponential, optional
+        What the drift uses for exp; by default the exact one. With an approximation
+        the drift is reversible and preserves volume, but need not be symplectic.
 
     Examples
     --------
@@ -36,9 +42,16 @@ class Quotient(HomogeneousSpace):
     >>> flags = gm.Quotient(gm.SU(3), torus)
     >>> flags.dim, flags.shape
     (6, (3, 3))
+    >>> killing = gm.SL(2).killing_form
+    >>> plane = gm.Quotient(gm.SL(2), gm.SO(2).basis, inner_product=killing)
+    >>> plane.dim, plane.is_naturally_reductive
+    (2, True)
     """
 
     _has_representatives = True
+
+    exponential: Exponential
+    """What the drift uses for exp."""
 
     def __init__(
         self,
@@ -46,13 +59,28 @@ class Quotient(HomogeneousSpace):
         subalgebra: ArrayLike,
         *,
         inner_product: ArrayLike | None = None,
+        exponential: Exponential | None = None,
     ) -> None:
         if not isinstance(group, MatrixLieGroup):
             raise GeomechTypeError(
                 f"Quotient needs a group of matrices, such as geomech.SO(3), not "
                 f"{group!r}. For any other group, subclass HomogeneousSpace."
             )
+        self.exponential = as_exponential(exponential)
+        self.exponential.check_group(group)
         super().__init__(group, subalgebra, inner_product=inner_product)
+        if self.exponential.order is not None:
+            if not group.is_unimodular:
+                raise GeomechValueError(
+                    f"{group!r} is not unimodular, so on its quotients {exponential!r} "
+                    "would not preserve volume. Use the exact exponential."
+                )
+            self.drift_order = self.drift_order or self.exponential.order
+
+    def __repr__(self) -> str:
+        if type(self.exponential) is Exponential:
+            return super().__repr__()
+        return f"{super().__repr__()[:-1]}, exponential={self.exponential!r})"
 
     def quotient_map(self, g: Array, /) -> Array:
         """The element itself, which represents its coset."""
@@ -61,6 +89,11 @@ class Quotient(HomogeneousSpace):
     def lift(self, points: Array, /) -> Array:
         """The points, which are already group elements."""
         return points
+
+    def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
+        if self.is_naturally_reductive:
+            return self.exponential.translate(self.group, q, v, t), v
+        return self._reduction.drift(q, v, t, self.exponential)
 
     def pullback(self, q: Array, gradient: Array, /) -> Array:
         return self.group.pullback(q, gradient)

@@ -6,33 +6,43 @@ from numpy.typing import ArrayLike
 
 from geomech._core.arrays import Array, frozen
 from geomech._core.errors import GeomechValueError
+from geomech._core.inner_product import as_form, is_positive
 from geomech.groups import LieGroup, MatrixLieGroup, Torus
-from geomech.metrics import LeftInvariantMetric
+from geomech.metrics import Exponential, LeftInvariantMetric
 from geomech.metrics._split import Split, as_subalgebra
+from geomech.metrics._variational import variational_drift
 
 
 class Reduction:
     """A subalgebra k, a K-invariant inner product on g, and the complement p of k.
 
     With such an inner product the split is reductive, and G/K has an invariant measure
-    whether or not G is unimodular.
+    whether or not G is unimodular. It need be positive only on p: ``form`` is as it was
+    given, and ``metric`` is a positive one that moves velocities in p the same way.
     """
 
     def __init__(
         self, group: LieGroup, subalgebra: ArrayLike, inner_product: ArrayLike | None
     ) -> None:
         self.group, self.subalgebra = group, frozen(as_subalgebra(group, subalgebra))
-        self.metric = LeftInvariantMetric(group, inner_product)
         if len(self.subalgebra) == group.dim:
             raise GeomechValueError(
                 f"The subalgebra is the whole algebra of {group!r}, so the quotient is "
                 "a single point. Give a smaller one."
             )
         self._require_closed()
-        if inner_product is None and not self._is_invariant():
-            self._average()
-        if not self._is_invariant():
-            raise self._why_not_invariant(given=inner_product is not None)
+        name = "The inner product"
+        given = None if inner_product is None else as_form(inner_product, group.dim, name)
+        if given is None or is_positive(given) or not len(self.subalgebra):
+            self.metric = LeftInvariantMetric(group, given)
+            if given is None and not self._is_invariant():
+                self._average()
+            if not self._is_invariant():
+                raise self._why_not_invariant(given=given is not None)
+            self.form = self.metric.gram
+        else:
+            self.form = frozen(given if given.ndim == 2 else np.diag(given))
+            self.metric = LeftInvariantMetric(group, self._made_positive(self.form))
         gram = self.metric.gram
         lower = np.linalg.cholesky(gram)
         rest = _orthogonal_rows(self.subalgebra @ lower)
@@ -43,6 +53,16 @@ class Reduction:
         split = self._split()
         self.is_natural = split.is_skew(*map(split.p, split.probes))
         self._nudges: dict[float, Array] = {}
+
+    def drift(
+        self, q: Array, v: Array, t: float, exponential: Exponential | None = None
+    ) -> tuple[Array, Array]:
+        """The kinetic flow on p, where the split is not naturally reductive."""
+        exact = exponential is None or exponential.order is None
+        # The error of the implicit step would grow with the speed of a translation.
+        if exact and isinstance(self.group, MatrixLieGroup) and self.metric._axes.shifts:
+            return self.metric.flow(q, v, t, order=4)
+        return variational_drift(self.metric, q, v, t, exponential)
 
     def nudges(self, t: float) -> Array:
         """``exp(t x / lengths)`` for each x in the complement, kept for reuse."""
@@ -68,6 +88,43 @@ class Reduction:
         split = self._split()
         u, v, w = split.probes
         return split.is_skew(split.k(u), v, w)
+
+    def _made_positive(self, form: Array) -> Array:
+        """An inner product with the same p as an indefinite form, and equal to it there.
+
+        On k it is the size of the rotation that an element makes of p, which is
+        K-invariant. Those that make none form an ideal of g, whose weight has no effect
+        on any flow. There it need not be invariant, and for sl(2), say, it cannot be.
+        """
+        lengths, size = np.sqrt(self.group._frobenius_diagonal), len(self.subalgebra)
+        inside = scipy.linalg.orth((self.subalgebra * lengths).T, 0).T / lengths
+        lowered = inside @ form / lengths
+        on_k = np.linalg.eigvalsh(inside @ form @ inside.T)
+        if np.abs(on_k).min() <= 1e-12 * np.abs(lowered).max():
+            raise GeomechValueError(
+                "inner_product is degenerate on the subalgebra, so it fixes no "
+                "complement. Give the subalgebra weights of either sign, but not zero."
+            )
+        rest = _orthogonal_rows(lowered) / lengths
+        on_p, columns = np.linalg.eigh(rest @ form @ rest.T)
+        if on_p[0] <= 1e-14 * np.abs(on_p).max():
+            raise GeomechValueError(
+                "inner_product is not positive definite on the complement of the "
+                "subalgebra. It may be negative only along the subalgebra."
+            )
+        basis = np.concatenate([inside, (columns / np.sqrt(on_p)).T @ rest])
+        ads = self.group.ad(inside)
+        skews = form @ ads / np.outer(lengths, lengths)
+        bound = np.abs(form / np.outer(lengths, lengths)).max()
+        if np.abs(skews + skews.swapaxes(1, 2)).max() > 1e-9 * bound:
+            raise self._why_not_invariant(given=True)
+        turns = (basis[size:] @ form @ ads @ basis[size:].T).reshape(size, -1)
+        squares, columns = np.linalg.eigh(turns @ turns.T)
+        squares = np.where(squares > 1e-12, squares, 1.0) * on_p.mean()
+        weights = (columns * squares) @ columns.T
+        into = np.linalg.inv(basis)
+        gram = into @ scipy.linalg.block_diag(weights, np.eye(len(rest))) @ into.T
+        return np.asarray((gram + gram.T) / 2)
 
     def _average(self) -> None:
         """Average the inner product along a random walk in K, if that converges."""
