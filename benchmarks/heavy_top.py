@@ -55,9 +55,17 @@ def by_geomech(starts, integrator, steps):
     top = gm.NaturalHamiltonian(gm.InertiaMetric(GROUP, INERTIA), Gravity())
     q, v = starts[..., :9].reshape(*starts.shape[:-1], 3, 3), starts[..., 9:]
     path = gm.simulate(
-        top, q, v, step_size=DURATION / steps, steps=steps, thin=steps, integrator=integrator
+        top,
+        q,
+        v,
+        step_size=DURATION / steps,
+        steps=steps,
+        thin=steps,
+        integrator=integrator,
     )
-    return np.hstack([path.positions[-1].reshape(-1, 9), path.velocities[-1].reshape(-1, 3)])
+    return np.hstack(
+        [path.positions[-1].reshape(-1, 9), path.velocities[-1].reshape(-1, 3)]
+    )
 
 
 def loosest(settings, solve, exact, error):
@@ -85,10 +93,15 @@ def compare(starts, error):
     count, few = starts.size // 12, starts if starts.ndim == 1 else starts[:MEASURED]
     exact = by_scipy(few, 1e-13)[0]
     tolerances = 3 * error / 1.3 ** np.arange(60)
-    tolerance, their_error = loosest(tolerances, lambda x: by_scipy(few, x)[0], exact, error)
+    tolerance, their_error = loosest(
+        tolerances, lambda x: by_scipy(few, x)[0], exact, error
+    )
     counts = np.unique((8 * 1.07 ** np.arange(100)).astype(int))
     options = [
-        (one, *loosest(counts, lambda n, one=one: by_geomech(few, one, n), exact, error))
+        (
+            one,
+            *loosest(counts, lambda n, one=one: by_geomech(few, one, n), exact, error),
+        )
         for one in INTEGRATORS
     ]
     integrator, steps, our_error = min(options, key=lambda x: x[0].cost * x[1])
@@ -97,8 +110,9 @@ def compare(starts, error):
         lambda: by_geomech(starts, integrator, steps),
         repeats=15 if count == 1 else 5,
     ) / [len(exact), count]
+    evaluations = by_scipy(few, tolerance)[1]
     print(
-        f"| {count} | {error:.0e} | {their_error:.1e} | {by_scipy(few, tolerance)[1]:.0f} "
+        f"| {count} | {error:.0e} | {their_error:.1e} | {evaluations:.0f} "
         f"| {1e3 * theirs:.3g} | {integrator!r} | {our_error:.1e} "
         f"| {integrator.cost * steps} | {1e3 * ours:.3g} | {theirs / ours:.1f} "
         f"| {TARGETS[count]} |"

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from geomech._kernels.jit import Array, inlined, kernel
+from geomech._kernels.rigid_series import LANES, ROWS, next_term
 from geomech._kernels.rotations import Vector, cross, rodrigues
 
 Quaternion = tuple[float, float, float, float]
@@ -18,6 +19,7 @@ MAX_PIECES = 1024
 _DEGREE = 24
 _ANGLE = 0.6  # of one piece; the work for each radian is least near here
 _ROUNDING = 1e-16
+_STILL = (1.0, 0.0, 0.0, 0.0)
 _HALF_INVERSES = 0.5 / np.arange(1, _DEGREE + 1)
 
 
@@ -33,23 +35,28 @@ def advance(
     axes = (_row(body, 0), _row(body, 1), _row(body, 2))
     moments = _row(body, 3)
     light = (1 / moments[0], 1 / moments[1], 1 / moments[2])
-    work = np.empty((_DEGREE + 1, 7))
-    for b in range(len(q)):
-        w, change = _along(axes, _row(v, b)), (0.0, 0.0, 0.0)
-        if kick != 0:
-            torque = (0.0, 0.0, 0.0)
-            for i in range(3):
-                row = (q[b, i, 0], q[b, i, 1], q[b, i, 2])
-                slope = (gradient[b, i, 0], gradient[b, i, 1], gradient[b, i, 2])
-                torque = _plus(torque, kick, cross(row, slope))
-            change = _each(light, _along(axes, torque))
-            w = _plus(w, 1.0, change)
-        if t != 0:
-            if exact:
-                z, turned = _series(w, moments, light, t, work)
-            else:
-                z, turned = _split(w, moments, light, t)
-            change = _plus(change, 1.0, turned)
+    work = np.empty((_DEGREE + 5, ROWS, LANES))
+    states = work[-1]
+    for first in range(0, len(q), LANES):
+        count = min(LANES, len(q) - first)
+        for lane in range(count):
+            b = first + lane
+            if kick != 0:
+                torque = (0.0, 0.0, 0.0)
+                for i in range(3):
+                    row = (q[b, i, 0], q[b, i, 1], q[b, i, 2])
+                    slope = (gradient[b, i, 0], gradient[b, i, 1], gradient[b, i, 2])
+                    torque = _plus(torque, kick, cross(row, slope))
+                _add(v, b, _combined(axes, _each(light, _along(axes, torque))))
+            _put(states, lane, _along(axes, _row(v, b)), _STILL)
+        if t == 0:
+            continue
+        if exact:
+            _series(work, count, moments, light, t)
+        for lane in range(count):
+            b, (change, z) = first + lane, _get(states, lane)
+            if not exact:
+                change, z = _split(change, moments, light, t)
             u = _combined(axes, (z[1], z[2], z[3]))
             scale = 2 / (z[0] * z[0] + _dot(u, u))
             for i in range(3):
@@ -57,17 +64,17 @@ def advance(
                 once = cross(row, u)
                 row = _plus(row, scale, _plus(cross(once, u), z[0], once))
                 q[b, i, 0], q[b, i, 1], q[b, i, 2] = row
-        # Adding the change keeps rounding in the axes from biasing every step alike.
-        v[b, 0], v[b, 1], v[b, 2] = _plus(_row(v, b), 1.0, _combined(axes, change))
+            # Adding the change keeps rounding in the axes from biasing each step.
+            _add(v, b, _combined(axes, change))
 
 
 @inlined
 def _split(
     w: Vector, moments: Vector, light: Vector, t: float
-) -> tuple[Quaternion, Vector]:
-    """The turn, and the change of w: a sphere's flow, and turns about the outer axes."""
+) -> tuple[Vector, Quaternion]:
+    """The change of w, and the turn: about the outer axes, then as a sphere."""
     start = m = _each(moments, w)
-    z = (1.0, 0.0, 0.0, 0.0)
+    z = _STILL
     first, last = t * (light[0] - light[1]) / 2, t * (light[2] - light[1])
     for stage in range(4):
         if stage == 3:
@@ -80,63 +87,89 @@ def _split(
         z = _times(z, (cos, u[0], u[1], u[2]))
         once = cross(m, u)
         m = _plus(m, 2.0, _plus(cross(once, u), cos, once))
-    return z, _each(light, _plus(m, -1.0, start))
+    return _each(light, _plus(m, -1.0, start)), z
 
 
 @inlined
-def _series(
-    w: Vector, moments: Vector, light: Vector, t: float, work: Array
-) -> tuple[Quaternion, Vector]:
-    """The same by Taylor series, in as many pieces as they need."""
+def _series(work: Array, count: int, moments: Vector, light: Vector, t: float) -> None:
+    """The same in ``work[-1]``, by Taylor series in as many pieces as a body needs."""
     c = _each(light, cross(moments, (1.0, 1.0, 1.0)))
     weights = (1 + abs(c[1] * c[2]), 1 + abs(c[2] * c[0]), 1 + abs(c[0] * c[1]))
-    angle = abs(t) * math.sqrt(_dot(weights, _each(w, w)))
-    pieces = 1 + int(angle / _ANGLE) if angle < MAX_PIECES else 2 * MAX_PIECES
-    while pieces <= MAX_PIECES:
-        z, change, time = (1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0), t / pieces
-        settled = True
-        for _ in range(pieces):
-            settled, turn, more = _piece(_plus(change, time, w), c, work)
-            if not settled:
-                break
-            z, change = _times(z, turn), _plus(change, 1.0, more)
-        if settled:
-            return z, _plus((0.0, 0.0, 0.0), 1 / time, change)
-        pieces *= 2
-    return (math.nan, math.nan, math.nan, math.nan), (math.nan, math.nan, math.nan)
+    states, starts, sums, first = work[-1], work[-2], work[-3], work[0]
+    pieces = work[-4]  # in all, and left to do
+    pieces[:2] = 0
+    for lane in range(count):
+        w = _get(states, lane)[0]
+        angle = abs(t) * math.sqrt(_dot(weights, _each(w, w)))
+        pieces[0, lane] = pieces[1, lane] = 1 + np.floor(angle / _ANGLE)
+        _put(starts, lane, w, _STILL)
+        _put(states, lane, (0.0, 0.0, 0.0), _STILL)
+    busy, nan = True, math.nan
+    while busy:
+        for lane in range(LANES):
+            w = (0.0, 0.0, 0.0)
+            if not pieces[0, lane] <= MAX_PIECES:
+                _put(states, lane, (nan, nan, nan), (nan, nan, nan, nan))
+                pieces[1, lane] = 0
+            elif pieces[1, lane]:
+                now = _plus(_get(starts, lane)[0], 1.0, _get(states, lane)[0])
+                w = _plus(w, t / pieces[0, lane], now)
+            _put(first, lane, w, _STILL)
+            _put(sums, lane, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0))
+        degree, busy = _sum_series(work, sums, count, c), False
+        for lane in range(count):
+            if pieces[1, lane] and _is_settled(work, degree, lane):
+                (change, z), (more, turn) = _get(states, lane), _get(sums, lane)
+                change = _plus(change, pieces[0, lane] / t, more)
+                turn = (1 + turn[0], turn[1], turn[2], turn[3])
+                _put(states, lane, change, _times(z, turn))
+                pieces[1, lane] -= 1
+            elif pieces[1, lane]:
+                pieces[0, lane] *= 2
+                pieces[1, lane] *= 2
+            busy |= pieces[1, lane] != 0
 
 
 @inlined
-def _piece(w: Vector, c: Vector, work: Array) -> tuple[bool, Quaternion, Vector]:
-    """Sum the series of Euler's equations and of z' = z w / 2 over unit time."""
-    work[0, 0], work[0, 1], work[0, 2] = w
-    work[0, 3], work[0, 4], work[0, 5], work[0, 6] = 1.0, 0.0, 0.0, 0.0
-    size = abs(w[0]) + abs(w[1]) + abs(w[2])
-    cos, u, change = 0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+def _sum_series(terms: Array, sums: Array, count: int, c: Vector) -> int:
+    """Add up the changes in unit time, under Euler's equations and z' = z w / 2."""
     for k in range(_DEGREE):
-        w0 = w1 = w2 = s = x = y = z = 0.0
-        for index in range(k + 1):
-            i, j = np.uintp(index), np.uintp(k - index)  # unsigned, so never wrapped
-            b0, b1, b2 = work[j, 0], work[j, 1], work[j, 2]
-            w0, w1, w2 = w0 + work[i, 1] * b2, w1 + work[i, 2] * b0, w2 + work[i, 0] * b1
-            a, a0, a1, a2 = work[i, 3], work[i, 4], work[i, 5], work[i, 6]
-            s -= a0 * b0 + a1 * b1 + a2 * b2
-            x += a * b0 + a1 * b2 - a2 * b1
-            y += a * b1 + a2 * b0 - a0 * b2
-            z += a * b2 + a0 * b1 - a1 * b0
         half = _HALF_INVERSES[k]
-        w0, w1, w2 = 2 * half * c[0] * w0, 2 * half * c[1] * w1, 2 * half * c[2] * w2
-        s, x, y, z = half * s, half * x, half * y, half * z
-        work[k + 1, 0], work[k + 1, 1], work[k + 1, 2] = w0, w1, w2
-        work[k + 1, 3], work[k + 1, 4], work[k + 1, 5], work[k + 1, 6] = s, x, y, z
-        cos, u = cos + s, _plus(u, 1.0, (x, y, z))
-        change = _plus(change, 1.0, (w0, w1, w2))
-        if (
-            abs(w0) + abs(w1) + abs(w2) <= _ROUNDING * size
-            and abs(s) + abs(x) + abs(y) + abs(z) <= _ROUNDING
-        ):
-            return True, (1 + cos, u[0], u[1], u[2]), change
-    return False, (1.0, 0.0, 0.0, 0.0), change
+        a0, a1, a2 = _plus((0.0, 0.0, 0.0), 2 * half, c)
+        next_term(terms, sums, k, (a0, a1, a2, half, half, half, half))
+        settled = 0
+        while settled < count and _is_settled(terms, k + 1, settled):
+            settled += 1
+        if settled == count:
+            return k + 1
+    return _DEGREE
+
+
+@inlined
+def _is_settled(terms: Array, degree: int, lane: int) -> bool:
+    k, size, rate, turn = np.uintp(degree), 0.0, 0.0, 0.0
+    for row in range(3):
+        size, rate = size + abs(terms[0, row, lane]), rate + abs(terms[k, row, lane])
+    for row in range(3, 7):
+        turn += abs(terms[k, row, lane])
+    return (rate <= _ROUNDING * size) & (turn <= _ROUNDING)
+
+
+@inlined
+def _get(columns: Array, i: int) -> tuple[Vector, Quaternion]:
+    z = (columns[3, i], columns[4, i], columns[5, i], columns[6, i])
+    return (columns[0, i], columns[1, i], columns[2, i]), z
+
+
+@inlined
+def _put(columns: Array, i: int, w: Vector, z: Quaternion) -> None:
+    columns[0, i], columns[1, i], columns[2, i] = w
+    columns[3, i], columns[4, i], columns[5, i], columns[6, i] = z
+
+
+@inlined
+def _add(rows: Array, i: int, change: Vector) -> None:
+    rows[i, 0], rows[i, 1], rows[i, 2] = _plus(_row(rows, i), 1.0, change)
 
 
 @inlined

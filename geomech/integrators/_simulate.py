@@ -133,7 +133,10 @@ def _start(hamiltonian: Hamiltonian[P], q: object, v: object) -> State[P]:
 
 
 def _gradient_fault(hamiltonian: Hamiltonian[P], q: P) -> str | None:
-    if isinstance(hamiltonian, NaturalHamiltonian) and hamiltonian.potential is not None:
+    if (
+        isinstance(hamiltonian, NaturalHamiltonian)
+        and hamiltonian.potential is not None
+    ):
         potential, rng = hamiltonian.potential, np.random.default_rng(0)
         with suppress(Exception):  # a potential need not be defined off the path
             return gradient_fault(

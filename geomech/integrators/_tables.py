@@ -70,7 +70,7 @@ def check_order(stages: Stages, order: int) -> None:
 
 @lru_cache(256)
 def order_reached(stages: Stages, order: int, *, quadratic: bool) -> int:
-    """Compare the product of exponentials with exp(K + D), word by word, up to an order.
+    """Compare the product of exponentials with exp(K + D), word by word.
 
     With ``quadratic``, words with two adjacent kicks are skipped. The conditions left
     are necessary also for schemes that rely on T being quadratic and on kicks that

@@ -66,13 +66,15 @@ class Differences:
         self, f: Function, q: Any, v: Array, strides: Array, turns: Any, shifts: Array
     ) -> Array:
         def moved(factor: Factor, own: Array, turn: Array) -> Array:
-            return factor.group.product(own[(*[slice(None)] * (v.ndim - 1), None)], turn)
+            return factor.group.product(
+                own[(*[slice(None)] * (v.ndim - 1), None)], turn
+            )
 
         near = self.factors.map(moved, q, turns)
         return self.value(f, near, v[..., None, :] + strides * shifts)
 
     def _stencil(self, offsets: Array) -> tuple[Any, Array]:
-        """The group elements and the changes of velocity that some offsets stand for."""
+        """The group elements and changes of velocity that some offsets stand for."""
         factors = self.factors
         along, across = (np.kron(x[:, None], np.eye(factors.dim)) for x in offsets.T)
         along *= self.spacing / factors.lengths

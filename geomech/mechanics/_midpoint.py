@@ -33,6 +33,10 @@ class Midpoint(Walk[Any]):
 
     and goes to :math:`q \exp(h x)` and :math:`E^T (E^T \mu - h n)`. It is symmetric in
     time, and keeps the momentum of every left or right translation that keeps f.
+
+    The rule's error would grow with the speed of a rigid body. So where f has the
+    metric's energy of translation, that term is taken out, and followed exactly for
+    half a step on either side.
     """
 
     advice = "the function is"
@@ -51,23 +55,21 @@ class Midpoint(Walk[Any]):
         self._inner = InnerProduct(differences.metric._inner.values)
         self._step_size, self._shares = step_size, shares
         self._history: list[list[Array]] = [[] for _ in shares]
+        self._sliding = self._translations()
 
     def advance(self, done: int, kept: bool) -> State[Any] | None:
         q, v = self.position, self._factors.flat(self.velocity)
         for share, past in zip(self._shares, self._history, strict=True):
-            h, momentum = share * self._step_size, self._inner.apply(v)
+            h = share * self._step_size
+            q, v = self._slide(q, v, h / 2)
             if past:
                 guess = np.tensordot(_EXTRAPOLATION[len(past) - 1], past, 1)
             else:
-                guess = self._differences(self._f, q, v)[0]
-            slopes = self._solve(q, momentum, h, guess, done)
+                guess = self._slopes(q, v)[0]
+            slopes = self._solve(q, self._inner.apply(v), h, guess, done)
             past[:] = [*past[1 - len(_EXTRAPOLATION) :], slopes]
             x = h * self._inner.solve(slopes[..., 1, :])
-            turns = self._turns(x / 2)
-            end = self._carry(turns, momentum, 0) - h * slopes[..., 0, :]
-            # Adding the change keeps rounding in M^-1 from biasing every step alike.
-            v = v + self._inner.solve(self._carry(turns, end, 0) - momentum)
-            q = self._factors.translate(q, x)
+            q, v = self._slide(*self._move(q, v, x, h * slopes[..., 0, :]), h / 2)
         self.position, self.velocity = q, self._factors.shaped(v)
         return State(q, self.velocity) if kept else None
 
@@ -78,6 +80,41 @@ class Midpoint(Walk[Any]):
             "momenta": self.geometry.momentum(q, v),
             "energies": self._differences.value(self._f, q, self._factors.flat(v)),
         }
+
+    def _move(self, q: Any, v: Array, x: Array, impulse: Any) -> tuple[Any, Array]:
+        """Go to ``q exp(x)``, and take an impulse from the momentum half way."""
+        turns, momentum = self._turns(x / 2), self._inner.apply(v)
+        end = self._carry(turns, self._carry(turns, momentum, 0) - impulse, 0)
+        # Adding the change keeps rounding in M^-1 from biasing every step alike.
+        return self._factors.translate(q, x), v + self._inner.solve(end - momentum)
+
+    def _slide(self, q: Any, v: Array, t: float) -> tuple[Any, Array]:
+        if self._sliding is None:
+            return q, v
+        return self._move(q, v, t * v @ self._sliding, 0.0)
+
+    def _slopes(self, q: Any, v: Array) -> tuple[Array, Array]:
+        """The derivatives of what is left of f, and their rounding errors."""
+        slopes, noise = self._differences(self._f, q, v)
+        if self._sliding is not None:
+            slopes[..., 1, :] -= self._inner.apply(v @ self._sliding)
+        return slopes, noise
+
+    def _translations(self) -> Array | None:
+        """The projection onto commuting translations, if f has their mass."""
+        factors, inner = self._factors, self._inner
+        if not (shifts := factors.shifts).any():
+            return None
+        q, v = self.position, factors.flat(self.velocity)
+        boost, other = shifts * np.random.default_rng(0).uniform(1, 2, (2, factors.dim))
+        if factors.coadjoint(boost, np.eye(factors.dim)).dot(other).any():
+            return None
+        one, two = (self._differences(self._f, q, u)[0] for u in (v, v + boost))
+        miss = inner.whiten((two - one)[..., 1, :] - inner.apply(boost))
+        if not ((miss**2).sum(axis=-1) <= 1e-12 * boost @ inner.apply(boost)).all():
+            return None
+        gram, rows = inner.matrix, np.eye(factors.dim)[shifts]
+        return gram @ rows.T @ np.linalg.solve(rows @ gram @ rows.T, rows)
 
     def _solve(
         self, q: Any, momentum: Array, h: float, slopes: Array, done: int
@@ -98,11 +135,11 @@ class Midpoint(Walk[Any]):
             both = momentum + self._carry(turns, momentum, 0) - h * slopes[..., 0, :]
             v = inner.solve(self._carry(turns, both / 2, 1))
             middle = self._factors.translate(q, half)
-            found, noise = self._differences(self._f, middle, v)
+            found, noise = self._slopes(middle, v)
             error, noise, slopes = length(found - slopes), length(noise), found
             if (lost := ~np.isfinite(error)).any():
                 break
-            # The noise grows with f, so it excuses nothing in an iteration that diverges.
+            # The noise grows with f, and must not excuse an iteration that diverges.
             noise = np.minimum(noise, 1e-5 * size + 1e-10)
             stalled = (error >= errors[0]) & (error <= _STALLED * size + 30 * noise)
             solved |= stalled | (error <= _SETTLED * size + noise)

@@ -66,7 +66,10 @@ class PhaseSpace:
     """Its group."""
 
     def __init__(
-        self, metric: LeftInvariantMetric | LieGroup | Power[Any] | Product[Any], *, spacing: float = 2e-3
+        self,
+        metric: LeftInvariantMetric | LieGroup | Power[Any] | Product[Any],
+        *,
+        spacing: float = 2e-3,
     ) -> None:
         if isinstance(metric, LieGroup):
             metric = left_invariant_metric(metric)
@@ -74,8 +77,8 @@ class PhaseSpace:
             metric = InertiaMetric(metric, _gram(metric))
         if not isinstance(metric, LeftInvariantMetric):
             raise GeomechTypeError(
-                "PhaseSpace needs a group such as geomech.SO(3), a left-invariant metric "
-                f"on one, or a power or product of these, not {metric!r}."
+                "PhaseSpace needs a group such as geomech.SO(3), a left-invariant "
+                f"metric on one, or a power or product of these, not {metric!r}."
             )
         self.metric, self.group = metric, metric.group
         self._spacing = as_positive(spacing, "spacing")
@@ -107,7 +110,9 @@ class PhaseSpace:
     def from_tangent_bundle(self, q: Array, tangent: Array, /) -> Array:
         r"""From TG to :math:`G \times \mathfrak g`, by the Maurer-Cartan form."""
         given = self.group.as_points(q), self.group.as_points(tangent)
-        v: Array = self._factors.map(lambda f, *own: f.group.maurer_cartan(*own), *given)
+        v: Array = self._factors.map(
+            lambda f, *own: f.group.maurer_cartan(*own), *given
+        )
         return v
 
     def to_cotangent_bundle(self, q: Array, momentum: Array, /) -> Array:
@@ -260,24 +265,26 @@ class PhaseSpace:
         with np.errstate(all="ignore"):
             start = State(*state_on(self.metric, q, v))
             self._check_smooth(f, start.position, self._factors.flat(start.velocity))
-            walk = Midpoint(self._differences, f, start, step_size, suzuki_shares(order))
+            walk = Midpoint(
+                self._differences, f, start, step_size, suzuki_shares(order)
+            )
             return record(walk, start, step_size, steps, thin)
 
     def _check_smooth(self, f: Function, q: Any, v: Array) -> None:
         slopes, noise = self._differences(f, q, v)
         if (lost := not_finite(slopes, v.shape[:-1])).any():
             raise GeomechValueError(
-                f"The function is not finite around the start{which(lost)}. Start where "
-                "it is, or give PhaseSpace a smaller spacing."
+                f"The function is not finite around the start{which(lost)}. Start "
+                "where it is, or give PhaseSpace a smaller spacing."
             )
         finer = Differences(self.metric, self._factors, self._spacing / 3)(f, q, v)[0]
         gap = np.abs(finer - slopes) - 1e3 * noise - 1e-9
         if (gap > 1e-5 * largest(finer, 1)[..., None]).any():
             doubt(
-                "The function's derivatives at the start depend on the spacing of their "
-                f"differences, {self._spacing:g}, so the path may be wrong. Check that "
-                "it is smooth and in double precision. If it varies on a scale far "
-                "below one, give PhaseSpace a smaller spacing."
+                "The function's derivatives at the start depend on the spacing of "
+                f"their differences, {self._spacing:g}, so the path may be wrong. "
+                "Check that it is smooth and in double precision. If it varies on a "
+                "scale far below one, give PhaseSpace a smaller spacing."
             )
 
     def _lower(self, v: Array) -> Array:
@@ -291,7 +298,9 @@ class PhaseSpace:
         own, shape = self.group.batch_shape(q), self.metric.velocity_shape
         batch = common_batch(own, v.shape[: -len(shape)])
         return (
-            tree.map_leaves(lambda x: np.broadcast_to(x, batch + x.shape[len(own) :]), q),
+            tree.map_leaves(
+                lambda x: np.broadcast_to(x, batch + x.shape[len(own) :]), q
+            ),
             np.broadcast_to(v, batch + shape),
         )
 

@@ -76,7 +76,9 @@ class Walk(ABC, Generic[P]):
         self.velocity = self.geometry.to_tangent(self.position, self.velocity)
 
 
-def as_schedule(step_size: object, steps: object, thin: object) -> tuple[float, int, int]:
+def as_schedule(
+    step_size: object, steps: object, thin: object
+) -> tuple[float, int, int]:
     """A user's step, number of steps, and steps between rows."""
     size = as_real(step_size, "step_size")
     if size == 0:

@@ -29,23 +29,30 @@ class Axes:
             f"The flow of a general metric on {group!r}",
             "Use a metric with a closed form, such as BiInvariantMetric.",
         )
-        self.group = group
-        self._frobenius = InnerProduct(group._frobenius)
-        self._form, gram = _invariant_form(group), inner.matrix
-        ideal = _kernel(self._form, np.sqrt(group._frobenius_diagonal))
-        self.shifts = len(ideal)
-        if 0 < self.shifts < group.dim:
-            ideal = _principal(ideal, self._frobenius.matrix, gram)
+        self.group, self._gram = group, inner.matrix
+        self._is_diagonal = inner.values.ndim == group._frobenius.ndim == 1
+        self.body = _body(self._gram) if type(group) is SO and group.dim == 3 else None
+
+    @cached_property
+    def shifts(self) -> int:
+        return len(self._ideal)
+
+    @cached_property
+    def rows(self) -> Array:
+        gram, frobenius = self._gram, self._frobenius.matrix
+        if 0 < self.shifts < len(gram):
+            ideal = _principal(self._ideal, frobenius, gram)
             rest = scipy.linalg.null_space(ideal).T
             for _ in range(2):  # the second pass removes what rounding left
                 rest = rest - rest @ gram @ ideal.T @ ideal
-            self.rows = np.concatenate([ideal, _principal(rest, self._form, gram)])
-        elif inner.values.ndim == self._frobenius.values.ndim == 1:
-            self.rows = np.diag(inner.spreads)
-        else:
-            self.rows = _principal(np.eye(group.dim), self._frobenius.matrix, gram)
-        self.into = np.linalg.inv(self.rows)
-        self.body = _body(gram) if type(group) is SO and group.dim == 3 else None
+            return np.concatenate([ideal, _principal(rest, self._form, gram)])
+        if self._is_diagonal:
+            return np.diag(np.diagonal(gram) ** -0.5)
+        return _principal(np.eye(len(gram)), frobenius, gram)
+
+    @cached_property
+    def into(self) -> Array:
+        return np.linalg.inv(self.rows)
 
     @cached_property
     def constants(self) -> Array:
@@ -122,7 +129,9 @@ class Axes:
             return _symmetric(shifts)
         squares = -((self.rows @ self._form) * self.rows).sum(axis=1)[self.shifts :]
         common = turns[:0]
-        if self._is_compact(turns) and self._brackets_vanish(turns, units[: self.shifts]):
+        if self._is_compact(turns) and self._brackets_vanish(
+            turns, units[: self.shifts]
+        ):
             taken = np.sort(squares)[(len(turns) - 1) // 2] / squares
             common = (taken @ turns)[None]
             turns = ((1 - taken)[:, None] * turns)[np.abs(1 - taken) > 1e-14]
@@ -145,6 +154,24 @@ class Axes:
         stray = self.group.bracket(u, v) @ self.into @ along.T @ along @ self.rows
         size = largest(u * lengths, 2) * largest(v * lengths, 2)
         return bool(largest(stray * lengths, 2) <= 1e-13 * size)
+
+    @cached_property
+    def _form(self) -> Array:
+        """An invariant form: ``Re tr(A B)`` for matrices, and otherwise Killing's."""
+        if not isinstance(self.group, MatrixLieGroup):
+            return self.group.killing_form
+        basis = self.group.basis
+        return np.asarray(np.tensordot(basis, basis, ((1, 2), (2, 1))).real)
+
+    @cached_property
+    def _ideal(self) -> Array:
+        lengths = np.sqrt(self.group._frobenius_diagonal)
+        values, columns = np.linalg.eigh(self._form / np.outer(lengths, lengths))
+        return np.asarray(columns.T[np.abs(values) < 1e-9] / lengths)
+
+    @cached_property
+    def _frobenius(self) -> InnerProduct:
+        return InnerProduct(self.group._frobenius)
 
     @cached_property
     def _matrices(self) -> tuple[Array, Array]:
@@ -173,21 +200,8 @@ def _turn_body(
     return q.reshape(*batch, 3, 3), v.reshape(*batch, 3)
 
 
-def _invariant_form(group: LieGroup) -> Array:
-    """``Re tr(A B)`` for matrices, and otherwise the Killing form."""
-    if not isinstance(group, MatrixLieGroup):
-        return group.killing_form
-    return np.asarray(np.tensordot(group.basis, group.basis, ((1, 2), (2, 1))).real)
-
-
-def _kernel(form: Array, lengths: Array) -> Array:
-    """Rows that span the directions on which a symmetric form vanishes."""
-    values, columns = np.linalg.eigh(form / np.outer(lengths, lengths))
-    return np.asarray(columns.T[np.abs(values) < 1e-9] / lengths)
-
-
 def _principal(rows: Array, form: Array, gram: Array) -> Array:
-    """A basis of the same span, orthonormal for ``gram`` and orthogonal for ``form``."""
+    """The same span, made orthonormal for ``gram`` and orthogonal for ``form``."""
     columns = scipy.linalg.eigh(rows @ form @ rows.T, rows @ gram @ rows.T)[1]
     return np.asarray(columns.T @ rows)
 

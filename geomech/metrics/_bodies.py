@@ -32,7 +32,7 @@ class Body:
     copies: Array
     """Which copy of its factor each member is, shape ``(sets, members)``."""
     places: Array
-    """Where the coordinates lie in a flat vector, shape ``(sets, metric.group.dim)``."""
+    """Where the coordinates lie in a flat vector, one row for each set."""
 
 
 class Bodies:
@@ -66,14 +66,18 @@ class Bodies:
         turns = {
             f: t * v[..., f.places.reshape(-1, f.group.dim)]
             if f.is_flat
-            else np.empty((*batch, f.places[..., 0].size, *f.group.shape), f.group.dtype)
+            else np.empty(
+                (*batch, f.places[..., 0].size, *f.group.shape), f.group.dtype
+            )
             for f in factors.each
         }
         for body in self.each:
             turn, end[..., body.places] = step(body.metric, v[..., body.places])
             joint = body.metric.group
             parts = joint.parts(turn) if isinstance(joint, Blocks | Tuples) else [turn]
-            for member, own, part in zip(body.members, body.copies.T, parts, strict=True):
+            for member, own, part in zip(
+                body.members, body.copies.T, parts, strict=True
+            ):
                 turns[member][(*(slice(None),) * len(batch), own)] = part
 
         def moved(factor: Factor, own: Array) -> Array:
@@ -118,7 +122,9 @@ class Tuples(LieGroup):
     def __init__(self, members: tuple[Factor, ...]) -> None:
         self._members = members
         # Vectors are kept as coordinates, which on a torus do not wrap round.
-        self._groups = [Euclidean(f.group.dim) if f.is_flat else f.group for f in members]
+        self._groups = [
+            Euclidean(f.group.dim) if f.is_flat else f.group for f in members
+        ]
         self._spans = _spans([group.dim for group in self._groups])
         self._specs: dict[int, ArraySpec] = {
             i: group._spec for i, group in enumerate(self._groups)
@@ -173,7 +179,9 @@ def _coupled(places: list[Array], gram: Array) -> list[list[int]]:
     for number, own in enumerate(places):
         owner[own] = number
     rows, columns = np.nonzero(gram) if gram.ndim == 2 else (owner[:0], owner[:0])
-    links = coo_array((np.ones(len(rows)), (owner[rows], owner[columns])), (count, count))
+    links = coo_array(
+        (np.ones(len(rows)), (owner[rows], owner[columns])), (count, count)
+    )
     sets = defaultdict(list)
     for number, label in enumerate(connected_components(links, directed=False)[1]):
         sets[label].append(number)

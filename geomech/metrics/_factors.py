@@ -110,6 +110,12 @@ class Factors:
         squares = self.map(lambda f: f.group._frobenius_diagonal + 0 * f.places)
         return np.asarray(np.sqrt(self.join(squares)))
 
+    @cached_property
+    def shifts(self) -> Array:
+        """A mask of the coordinates that are translations in a group of matrices."""
+        masks = self.map(lambda f: getattr(f.group, "_shears", False) + 0 * f.places)
+        return self.join(masks) > 0
+
 
 def is_composite(space: object) -> bool:
     """Whether it is a power or a product."""
@@ -139,12 +145,15 @@ def warn_of_matrices(geometry: Geometry[Any], points: Any, v: Array) -> None:
         return
     spaces = tree.leaves(simple_spaces(geometry.space))
     parts = tree.leaves(geometry.unpack_velocity(v))
-    at_rest = not v.any() and geometry.space.batch_shape(points)[-1:] != batch[-1:]
+    meant = geometry.space.batch_shape(points)[-1:] == batch[-1:]
     for space, x, q in zip(spaces, parts, tree.leaves(points), strict=True):
         group = space.group if getattr(space, "_moves_on_group", False) else space
         if not isinstance(group, MatrixLieGroup) or x.shape[-2:] != group.shape:
             continue
-        suspects = [x] if x.any() or at_rest else []
+        # With a point for each row, only a skew matrix is too much of a coincidence.
+        if meant and not (group._unitary and x.any()):
+            continue
+        suspects = [x] if x.any() or not v.any() else []
         if x.any() and q.shape == x.shape and np.linalg.det(q).all():
             suspects.append(np.linalg.solve(q, x))
         if any(

@@ -99,8 +99,9 @@ class InertiaMetric(LeftInvariantMetric):
         return self.velocity(q, self._whole.momentum(q, rate))
 
     def as_velocity(self, value: object, /, *, name: str = "The velocity") -> Array:
-        owner = super() if self._bodies is None else self._whole
-        return np.asarray(owner.as_velocity(value, name=name))
+        if self._bodies is None:
+            return super().as_velocity(value, name=name)
+        return np.asarray(self._whole.as_velocity(value, name=name))
 
     def unpack_velocity(self, v: Array, /) -> Array:
         unpacked: Array = v if self._bodies is None else self._whole.unpack_velocity(v)

@@ -9,7 +9,11 @@ from geomech.metrics._exponential import Exponential
 
 
 def variational_drift(
-    metric: LeftInvariantMetric, q: Array, v: Array, t: float, exponential: Exponential | None = None
+    metric: LeftInvariantMetric,
+    q: Array,
+    v: Array,
+    t: float,
+    exponential: Exponential | None = None,
 ) -> tuple[Array, Array]:
     r"""One step of the variational integrator along ``q exp(t x)``.
 

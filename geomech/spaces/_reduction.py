@@ -18,7 +18,7 @@ class Reduction:
 
     With such an inner product the split is reductive, and G/K has an invariant measure
     whether or not G is unimodular. It need be positive only on p: ``form`` is as it was
-    given, and ``metric`` is a positive one that moves velocities in p the same way.
+    given, and ``metric`` is a positive one with the same geodesics along p.
     """
 
     def __init__(
@@ -32,7 +32,9 @@ class Reduction:
             )
         self._require_closed()
         name = "The inner product"
-        given = None if inner_product is None else as_form(inner_product, group.dim, name)
+        given = (
+            None if inner_product is None else as_form(inner_product, group.dim, name)
+        )
         if given is None or is_positive(given) or not len(self.subalgebra):
             self.metric = LeftInvariantMetric(group, given)
             if given is None and not self._is_invariant():
@@ -60,7 +62,11 @@ class Reduction:
         """The kinetic flow on p, where the split is not naturally reductive."""
         exact = exponential is None or exponential.order is None
         # The error of the implicit step would grow with the speed of a translation.
-        if exact and isinstance(self.group, MatrixLieGroup) and self.metric._axes.shifts:
+        if (
+            exact
+            and isinstance(self.group, MatrixLieGroup)
+            and self.metric._axes.shifts
+        ):
             return self.metric.flow(q, v, t, order=4)
         return variational_drift(self.metric, q, v, t, exponential)
 
@@ -90,7 +96,7 @@ class Reduction:
         return split.is_skew(split.k(u), v, w)
 
     def _made_positive(self, form: Array) -> Array:
-        """An inner product with the same p as an indefinite form, and equal to it there.
+        """An inner product that shares p, and its values there, with another form.
 
         On k it is the size of the rotation that an element makes of p, which is
         K-invariant. Those that make none form an ideal of g, whose weight has no effect

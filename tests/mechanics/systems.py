@@ -150,19 +150,42 @@ def rates(metric, potential, q, v):
     return q @ np.tensordot(v, group.basis, 1), np.linalg.solve(gram, torque)
 
 
-def solve(metric, potential, q, v, time):
+def solve(metric, potential, q, v, time, forcing=None):
     """The exact motion, by a general ODE solver."""
 
     def unpack(y):
         return y[: q.size].reshape(q.shape), y[q.size :].real
 
-    def field(_, y):
-        return np.append(*rates(metric, potential, *unpack(y)))
+    def field(t, y):
+        turning, rate = rates(metric, potential, *unpack(y))
+        if forcing is not None:
+            rate = rate + np.linalg.solve(metric.gram, forcing(t, *unpack(y)))
+        return np.append(turning, rate)
 
     found = solve_ivp(
         field, (0, time), np.append(q, v), method="DOP853", rtol=1e-13, atol=1e-14
     )
     return unpack(found.y[:, -1])
+
+
+def off_centre(group, gram, centre):
+    """The Gram matrix of a body on SE(n) whose centre of mass is at ``centre``."""
+    shift = np.eye(group.n)
+    shift[: len(centre), -1] = centre
+    change = coordinates(group, np.linalg.inv(shift) @ group.basis @ shift)
+    return change @ gram @ change.T
+
+
+def blocks(*groups):
+    """A direct product of matrix groups, as block-diagonal matrices."""
+    zeros = [0 * group.identity for group in groups]
+    return gm.MatrixLieGroup(
+        [
+            scipy.linalg.block_diag(*zeros[:i], x, *zeros[i + 1 :])
+            for i, group in enumerate(groups)
+            for x in group.basis
+        ]
+    )
 
 
 def gap(first, second):

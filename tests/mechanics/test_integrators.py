@@ -212,6 +212,19 @@ def test_a_sixth_order_table_keeps_its_order_around_an_approximate_drift():
         gm.Splitting(kicks=kicks, drifts=drifts, order=8)
 
 
+@pytest.mark.parametrize(("order", "steps"), [(4, 50), (6, 12)])
+@pytest.mark.parametrize("metric", METRICS[:4], ids=label)
+def test_blanes_and_moans_tables_have_their_orders(metric, order, steps):
+    """Their leading errors are so small that only short steps show the order."""
+    system, q, v, _ = problem(metric)
+    exact = solve(metric, system.potential, q, v, 2.0)
+    coarse, fine = (
+        gap(advance(gm.BlanesMoan(order), system, q, v, 2 / n, n), exact)
+        for n in (steps, 2 * steps)
+    )
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.2)
+
+
 @pytest.mark.parametrize(("stages", "bound"), [(2, 5.5e-4), (3, 8e-5)])
 def test_bcss_bounds_the_mean_energy_error_of_every_stable_oscillator(stages, bound):
     class Springs(gm.Potential):
@@ -250,6 +263,7 @@ def test_bcss_bounds_the_mean_energy_error_of_every_stable_oscillator(stages, bo
         (lambda: gm.Omelyan(lam=0.5), "between"),
         (lambda: gm.Omelyan(first="position"), "kick"),
         (lambda: gm.BCSS(4), "2 or 3"),
+        (lambda: gm.BlanesMoan(8), "4 or 6"),
         (lambda: gm.ForceGradient(exact="yes"), "True or False"),
     ],
 )

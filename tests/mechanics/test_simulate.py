@@ -2,10 +2,22 @@
 
 import numpy as np
 import pytest
-from mechanics.systems import Coupled, Gravity, Well, gap, inertia, label, solve, start
+from mechanics.systems import (
+    INTEGRATORS,
+    Coupled,
+    Gravity,
+    Well,
+    advance,
+    gap,
+    inertia,
+    label,
+    solve,
+    start,
+)
 from scipy.spatial.transform import Rotation
 
 import geomech as gm
+from geomech._core import tree
 
 BODY = gm.NaturalHamiltonian(inertia(gm.SO(3)), Well(gm.SO(3)))
 
@@ -130,6 +142,145 @@ def test_loose_starts_are_accepted_and_left_untouched():
         assert np.abs(first - turn.as_matrix()).max() < 1e-3
 
 
+@pytest.mark.parametrize("integrator", [*INTEGRATORS, gm.BlanesMoan(6)], ids=label)
+@pytest.mark.parametrize("moments", [[3, 1, 2], [2, 2, 1], [2, 2, 2], None])
+def test_the_compiled_top_takes_the_integrators_own_steps(moments, integrator):
+    group = gm.SO(3)
+    metric = gm.left_invariant_metric(group, moments) if moments else inertia(group)
+    system, (q, v) = gm.NaturalHamiltonian(metric, Well(group)), start(group, (3, 4))
+    path = run(system, q, 3 * v, integrator=integrator, thin=10)
+    expected = advance(integrator, system, q, 3 * v, 0.05, 20)
+    assert gap((path.positions[-1], path.velocities[-1]), expected) < 1e-12
+    assert np.allclose(path.energies, system.energy(path.positions, path.velocities))
+
+
+@pytest.mark.parametrize("forcing", [None, lambda t, q, v: np.sin(t) * v])
+@pytest.mark.parametrize("integrator", INTEGRATORS[::2], ids=label)
+@pytest.mark.parametrize("space", [BODY.geometry, gm.Sphere(2)], ids=label)
+def test_thinning_keeps_the_very_same_rows(space, integrator, forcing):
+    system = gm.NaturalHamiltonian(space, Well(space.space))
+    q = space.space.random_uniform(2, rng=0)
+    options = {"steps": 38, "integrator": integrator, "forcing": forcing}
+    whole, part = (run(system, q, [1, 2, 0], thin=k, **options) for k in (1, 7))
+    for name, rows in vars(whole).items():
+        assert np.allclose(getattr(part, name), rows[::7], rtol=1e-15, atol=0)
+    assert np.array_equal(part.positions, whole.positions[::7])
+
+
+def test_thinning_spares_the_energies_of_the_other_rows():
+    class Counted(Well):
+        values = 0
+
+        def value(self, q):
+            self.values += 1
+            return super().value(q)
+
+    for group in (gm.SO(3), gm.SL(2)):
+        system = gm.NaturalHamiltonian(group, Counted(group))
+        run(system, *start(group), steps=100, thin=50, check_gradient=False)
+        assert system.potential.values == 3
+    assert len(run(thin=10**30).times) == 1
+
+
+class Scaled(gm.Potential):
+    def __init__(self, right, factor):
+        self.right, self.factor = right, factor
+
+    def value(self, q):
+        return self.right.value(q)
+
+    def gradient(self, q):
+        return tree.map_leaves(np.multiply, self.right.gradient(q), self.factor)
+
+
+@pytest.mark.parametrize("batch", [(), (3, 2)])
+@pytest.mark.parametrize(
+    ("space", "factor", "message"),
+    [
+        (gm.Sphere(2), -1, "potential the slope .* minus the force"),
+        (gm.SO(3), 2, "2 times"),
+        (gm.SE(2), [1, 0, 1], "missing term"),
+        (
+            gm.Product(rotation=gm.SO(3), x=gm.Sphere(2)),
+            {"rotation": 1, "x": -1},
+            "'x'",
+        ),
+    ],
+    ids=label,
+)
+def test_a_wrong_gradient_brings_a_warning(space, factor, message, batch):
+    right = Coupled() if isinstance(factor, dict) else Well(space)
+    system = gm.NaturalHamiltonian(space, Scaled(right, factor))
+    q = space.random_start(batch, np.random.default_rng(0))
+    v = np.ones(system.geometry.velocity_shape)
+    with pytest.warns(gm.SamplingWarning, match=message) as caught:
+        run(system, q, v)
+    assert caught[0].filename == __file__
+    run(system, q, v, check_gradient=False)
+
+
+def test_the_gradient_check_asks_no_more_of_a_potential_than_the_path_does():
+    class Springs(gm.Potential):
+        """One stiffness for each of five systems, and a table that soon ends."""
+
+        def __init__(self, reach, sign):
+            self.stiffness, self.reach, self.sign = np.arange(1, 6), reach, sign
+
+        def value(self, q):
+            if np.abs(q).max() > self.reach:
+                raise ValueError("outside the table")
+            return self.stiffness * q[:, 0] ** 2 / 2
+
+        def gradient(self, q):
+            return self.sign * self.stiffness[:, None] * q
+
+    def swing(*settings):
+        system = gm.NaturalHamiltonian(gm.Euclidean(1), Springs(*settings))
+        return run(system, np.full((5, 1), 0.01), [0])
+
+    path = swing(0.02, 1)
+    exact = 0.01 * np.cos(np.sqrt(np.arange(1, 6)))
+    assert np.abs(path.positions[-1, :, 0] - exact).max() < 2e-5
+    with pytest.warns(gm.SamplingWarning, match="sign"):
+        swing(10, -1)
+
+
+SKEW, TURN = gm.SO(3).hat([1.0, 2.0, 3.0]), gm.SO(3).exp([0.3, 0.2, 0.1])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: run(v=SKEW),
+        lambda: run(v=0 * SKEW),
+        lambda: run(q=TURN, v=TURN @ SKEW),
+        lambda: run(q=[TURN] * 3, v=SKEW),
+        lambda: run(gm.NaturalHamiltonian(gm.SE(2)), v=gm.SE(2).hat([1, 2, 3])),
+        lambda: run(
+            gm.NaturalHamiltonian(gm.Product(a=gm.SO(3), b=gm.Sphere(1))),
+            {"a": TURN, "b": [1, 0]},
+            {"a": SKEW, "b": [0, 1]},
+        ),
+        lambda: BODY.geometry.geodesic(TURN, SKEW),
+        lambda: gm.PhaseSpace(gm.SO(3)).flow(
+            BODY.energy, TURN, SKEW, step_size=0.1, steps=1
+        ),
+    ],
+)
+def test_a_matrix_given_as_the_velocity_brings_a_warning(call):
+    with pytest.warns(gm.SamplingWarning, match="vee"):
+        call()
+
+
+def test_three_systems_are_not_mistaken_for_a_matrix():
+    assert run(v=np.eye(3)).energies.shape == (21, 3)
+    assert run(q=[TURN] * 3, v=0 * SKEW).energies.shape == (21, 3)
+    sphere = gm.NaturalHamiltonian(gm.Sphere(2))
+    assert run(sphere, np.eye(3), SKEW).energies.shape == (21, 3)
+    trio = gm.NaturalHamiltonian(gm.Power(gm.SO(3), 3))
+    assert run(trio, [TURN] * 3, SKEW).energies.shape == (21,)
+
+
 class Summed(Well):
     def value(self, q):
         return super().value(q).sum()
@@ -158,6 +309,10 @@ def on_rotations(potential):
         ({"step_size": np.nan}, "finite"),
         ({"steps": 2.5}, "integer"),
         ({"steps": -1}, "at least 0"),
+        ({"thin": 0}, "thin must be at least 1"),
+        ({"thin": 2.0}, "integer"),
+        ({"check_gradient": "no"}, "True or False"),
+        ({"v": [[1, 0, 0], [1e20, 1, 0]], "thin": 10}, r"system \[1\].* step 1,"),
         ({"steps": 10**13}, "memory"),
         ({"integrator": gm.Leapfrog}, "instance"),
         ({"v": [[1, 0, 0], [1e200, 1, 0]]}, r"system \[1\]"),

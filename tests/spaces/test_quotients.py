@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from scipy.integrate import solve_ivp
 from spaces.specimens import Projective, close, flags, half_plane, rotations_of
 from support import assert_mean, trace, transpose
 
 import geomech as gm
+from geomech.testing import check_space
 
 
 class Mapped(gm.HomogeneousSpace):
@@ -23,7 +25,29 @@ def off_centre():
     return gm.Quotient(gm.SE(2), [[[0, -1, 2], [1, 0, -1], [0, 0, 0]]])
 
 
+def lines():
+    """SL(2) x SO(3) over SL(2) x SO(2), on which no positive form is invariant."""
+    basis = [scipy.linalg.block_diag(x, np.zeros((3, 3))) for x in gm.SL(2).basis]
+    basis += [scipy.linalg.block_diag(np.zeros((2, 2)), x) for x in gm.SO(3).basis]
+    group = gm.MatrixLieGroup(basis)
+    return gm.Quotient(
+        group, np.eye(6)[[0, 1, 2, 5]], inner_product=-group.killing_form
+    )
+
+
+def lorentzian_frames():
+    """Not naturally reductive, and negative on k."""
+    return gm.Quotient(gm.SO(4), np.eye(6)[5:], inner_product=[2, 1, 1, 1, 1, -3])
+
+
 QUOTIENTS = {
+    "Killing": lambda: gm.Quotient(
+        gm.SL(3), gm.SO(3).basis, inner_product=gm.SL(3).killing_form
+    ),
+    "negative on k": lorentzian_frames,
+    "rods": lambda: gm.Quotient(
+        gm.SE(3), np.eye(6)[2:3], inner_product=[1, 1, -1, 2, 2, 3]
+    ),
     "flags": flags,
     "normal flags": lambda: flags((1, 1, 1)),
     "SU(3)/SO(3)": lambda: gm.Quotient(gm.SU(3), gm.SO(3).basis),
@@ -85,6 +109,53 @@ def test_features_see_the_coset_and_all_of_it(quotient):
     assert features(q).std(axis=0).min() > 1e-4
     moves = features(quotient.group.translate(q[0], quotient.complement, 1e-6))
     assert np.linalg.matrix_rank(moves - features(q[0]), tol=1e-9) == quotient.dim
+
+
+def test_the_sign_of_the_inner_product_on_k_changes_no_motion():
+    space = lorentzian_frames()
+    twin = gm.Quotient(space.group, space.subalgebra, inner_product=[2, 1, 1, 1, 1, 1])
+    q, v = state(twin)
+    assert space.inner_product[5, 5] == -3
+    assert repr(space) != repr(twin)
+    ends = (each.flow(q, v, 0.02, order=6) for each in (space, twin))
+    for ours, theirs in zip(*ends, strict=True):
+        close(ours, theirs, 1e-10)
+    close(space.force(q, q**2), twin.force(q, q**2), 1e-12)
+    close(space.kinetic_energy(q, v), twin.kinetic_energy(q, v), 1e-12)
+
+
+def test_a_subgroup_that_is_not_compact_leaves_the_sphere():
+    space, sphere = lines(), gm.Sphere(2)
+    q, v = state(space)
+    x, u = q[..., 2:, 4], space.tangent(q, v)[..., 2:, 4]
+    assert np.sign(np.linalg.eigvalsh(space.inner_product[:3, :3])).sum() == -1
+    close(space.kinetic_energy(q, v), (u**2).sum(axis=-1))
+    close(space.drift(q, v, 0.8)[0][..., 2:, 4], sphere.drift(x, u, 0.8)[0])
+
+
+@pytest.mark.parametrize(
+    ("weights", "exponential", "order"),
+    [(1, gm.Cayley(), 2), (1, gm.Pade(2), 4), ([2, 1, 1, 1, 1, -1], gm.Pade(2), 2)],
+)
+def test_an_approximate_exponential_has_its_order(weights, exponential, order):
+    exact, space = (
+        gm.Quotient(gm.SO(4), np.eye(6)[5:], inner_product=weights, exponential=given)
+        for given in (None, exponential)
+    )
+    q, v = state(exact)
+    end = gm.InertiaMetric(gm.SO(4), np.abs(weights)).geodesic(q, v)
+
+    def error(steps):
+        moved = q, v
+        for _ in range(steps):
+            moved = space.drift(*moved, 1 / steps)
+        return np.abs(moved[0] - end).max()
+
+    assert space.drift_order == order
+    assert np.log2(error(8) / error(16)) == pytest.approx(order, abs=0.1)
+    assert np.abs(space.drift(q, v, 0.5)[0] - exact.drift(q, v, 0.5)[0]).max() > 1e-5
+    assert repr(exponential) in repr(space)
+    check_space(space)
 
 
 def test_the_mean_ignores_the_representatives():
@@ -161,6 +232,13 @@ def test_uniform_draws_follow_haar_measure():
         ((gm.SL(2), [np.diag([1, -1])]), {}, "No inner product"),
         ((gm.Affine(1), [[1, 0]]), {}, "No inner product"),
         ((gm.SO(3), [[0, 0, 1]]), {"inner_product": [1, 2, 3]}, "not K-invariant"),
+        ((gm.SO(3), [[0, 0, 1]]), {"inner_product": [1, 2, -3]}, "not K-invariant"),
+        ((gm.SO(3), [[0, 0, 1]]), {"inner_product": [1, 1, 0]}, "degenerate"),
+        ((gm.SO(3), [[0, 0, 1]]), {"inner_product": -1}, "on the complement"),
+        ((gm.SO(3), []), {"inner_product": [1, 1, -1]}, "not positive definite"),
+        ((gm.SO(3), [[0, 0, 1]]), {"exponential": gm.Cayley}, "instance"),
+        ((gm.SL(3), gm.SO(3).basis), {"exponential": gm.Cayley()}, "quadratic"),
+        ((gm.Affine(1), []), {"exponential": gm.Pade(2)}, "not unimodular"),
         ((gm.SO(3), np.eye(3)[:2]), {}, "not closed under the bracket"),
         ((gm.SO(3), np.eye(3)), {}, "single point"),
         ((gm.U(2), [np.diag([1j, 2**0.5 * 1j])]), {}, "not a manifold"),
