@@ -11,8 +11,8 @@ through the joint, and their total angular momentum never changes.
 # ----------
 # Each body has its centre of mass at ``arms[i]`` from the joint. Seen from their common
 # centre of mass, only the two attitudes are left, and the joint adds the energy
-# ``m |d'|^2 / 2``, where ``d = q_0 arm_0 - q_1 arm_1`` and m is the reduced mass. So the
-# inertia depends on the position, which takes ``PhaseSpace.flow``.
+# ``m |d'|^2 / 2``, where ``d = q_0 arm_0 - q_1 arm_1`` and m is the reduced mass. So
+# the inertia depends on the position, which takes ``PhaseSpace.flow``.
 import matplotlib.pyplot as plt
 import numpy as np
 
@@ -64,7 +64,7 @@ axes["arms"].set(aspect="equal", xlabel="x", ylabel="z")
 axes["arms"].legend()
 
 own = (moments * spins(path.positions, path.velocities) ** 2).sum(axis=-1) / 2
-axes["energy"].plot(path.times, own, label=["spin of the first", "of the second"])
+axes["energy"].plot(path.times, own, label=["first's spin", "second's"])
 axes["energy"].plot(path.times, path.energies, color="0.2", label="total")
 axes["energy"].set(ylabel="energy", xticklabels=[], ylim=(0, 1.3 * path.energies[0]))
 axes["energy"].legend(ncols=3, loc="upper center")

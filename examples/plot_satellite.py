@@ -2,8 +2,8 @@
 A satellite brought to rest
 ===========================
 
-A satellite tumbles freely for ten seconds. Then its thrusters come on, stop it, and turn
-it to face the way that it should.
+A satellite tumbles freely for ten seconds. Then its thrusters come on, stop it, and
+turn it to face the way that it should.
 """
 
 # %%

@@ -67,9 +67,8 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
 
 def _declare(context: Any, terms: Any, sums: Any, k: Any, factors: Any) -> Any:
     arrays = (types.Array(types.float64, axes, "C") for axes in (3, 2))
-    return types.void(
-        *arrays, types.intp, types.UniTuple(types.float64, ROWS)
-    ), _generate
+    factor_types = context.resolve_value_type((0.0,) * ROWS)
+    return types.void(*arrays, types.intp, factor_types), _generate
 
 
 next_term: Any = intrinsic(_declare)

@@ -51,8 +51,8 @@ def simulate(
     forcing : callable, optional
         ``forcing(t, q, v)`` is added to the rate of change of the momentum: on a group,
         it is the torque and force in the body's frame. It takes the time and one row of
-        the path, and returns what is shaped like ``v`` or broadcasts to it. Every
-        integrator keeps its order.
+        the path, and returns what is shaped like ``v``, for each system or for all.
+        Every integrator keeps its order.
     thin : int
         Record the start and every ``thin``-th step after it. The path is unchanged.
     check_gradient : bool

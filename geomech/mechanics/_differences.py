@@ -48,7 +48,11 @@ class Differences:
             [self._around(f, q, v, units[..., 1:, :], *each) for each in stencils], -1
         ).reshape(*v.shape[:-1], 2, 2, 3, dim)
         slopes = _WEIGHTS @ (found[..., 0, :, :] - found[..., 1, :, :])
-        return slopes / units, 2e-16 * largest(found, 4)[..., None, None] / units
+        # Near a minimum, f may be a small difference of terms that are not. Its second
+        # differences show their size.
+        bends = found[..., 0, :].sum(axis=-2) - found[..., 2, :].sum(axis=-2)
+        terms = largest(found, 4) + largest(bends, 2) / (8 * self.spacing**2)
+        return slopes / units, 2e-16 * terms[..., None, None] / units
 
     def value(self, f: Function, q: Any, v: Array) -> Array:
         """``f`` at states, which it gets as users write them."""

@@ -128,7 +128,8 @@ class Midpoint(Walk[Any]):
 
         size = length(slopes) + np.linalg.norm(inner.whiten(momentum), axis=-1)
         solved = np.zeros(size.shape, dtype=bool)
-        errors = [np.full(size.shape, np.inf)] * 2
+        least = np.full(size.shape, np.inf)
+        errors = [least, least]
         for _ in range(MAX_ITERATIONS):
             half = h / 2 * inner.solve(slopes[..., 1, :])
             turns = self._turns(half)
@@ -140,7 +141,7 @@ class Midpoint(Walk[Any]):
             if (lost := ~np.isfinite(error)).any():
                 break
             # The noise grows with f, and must not excuse an iteration that diverges.
-            noise = np.minimum(noise, 1e-5 * size + 1e-10)
+            noise = least = np.minimum(noise, least)
             stalled = (error >= errors[0]) & (error <= _STALLED * size + 30 * noise)
             solved |= stalled | (error <= _SETTLED * size + noise)
             if not (lost := ~solved).any():

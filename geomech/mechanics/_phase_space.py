@@ -278,7 +278,7 @@ class PhaseSpace:
                 "where it is, or give PhaseSpace a smaller spacing."
             )
         finer = Differences(self.metric, self._factors, self._spacing / 3)(f, q, v)[0]
-        gap = np.abs(finer - slopes) - 1e3 * noise - 1e-9
+        gap = np.abs(finer - slopes) - 1e3 * noise
         if (gap > 1e-5 * largest(finer, 1)[..., None]).any():
             doubt(
                 "The function's derivatives at the start depend on the spacing of "

@@ -130,6 +130,19 @@ def test_rest_a_constant_and_a_large_offset_are_no_trouble():
     assert np.abs(lifted.positions - run().positions).max() < 1e-6
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e9])
+@pytest.mark.parametrize("speed", [0, 1e-7])
+def test_a_small_swing_about_a_minimum_is_solved_in_any_units(speed, unit):
+    phase = gm.PhaseSpace(gm.InertiaMetric(gm.SO(3), unit * MOMENTS))
+    rest = start(gm.SO(3))[0]
+
+    def energy(q, v):
+        return phase.metric.kinetic_energy(q, v) + unit * (1 - q[..., 2] @ rest[:, 2])
+
+    v = end(phase, energy, rest, [speed, 0, 0], 1.0, 40)[1]
+    assert np.abs(v - [speed * np.cos(1), 0, 0]).max() < 2e-11
+
+
 def test_a_function_finer_than_the_spacing_brings_a_warning():
     def ripples(q, v):
         return gyrostat(q, v) + 1e-4 * np.sin(1000 * q[..., 0, 1])
