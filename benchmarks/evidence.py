@@ -38,9 +38,7 @@ def one(name, seed):
 
 
 def accuracy(seeds, jobs):
-    print(
-        "| Target | Within three errors | RMS error | Stated: median | Largest | Warned |"
-    )
+    print("| Target | Within 3 errors | RMS error | Stated | Its largest | Warned |")
     print("|---|--:|--:|--:|--:|--:|")
     for name in (*TARGETS, "cube"):
         runs = Parallel(jobs)(delayed(one)(name, seed) for seed in range(seeds))
@@ -51,9 +49,7 @@ def accuracy(seeds, jobs):
             f"| {name} | {right} | {rms:.3f} | {stated} | {warned.sum():.0f} |",
             flush=True,
         )
-    print(
-        f"\nThe worst of the cube's weights is off by {np.median(off):.3f} in the median"
-    )
+    print(f"\nThe cube's worst weight is off by {np.median(off):.3f} in the median")
     print(f"run, and by {off.max():.3f} in the worst.")
 
 

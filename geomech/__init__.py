@@ -28,6 +28,7 @@ from geomech.groups import (
 )
 from geomech.integrators import (
     BCSS,
+    BlanesMoan,
     ForceGradient,
     Leapfrog,
     Omelyan,
@@ -112,6 +113,7 @@ __all__ = [
     "Array",
     "BiInvariantMetric",
     "Bingham",
+    "BlanesMoan",
     "Brackets",
     "CartanMetric",
     "Cayley",

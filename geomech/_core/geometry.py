@@ -133,8 +133,8 @@ class Geometry(Checked, ABC, Generic[P]):
     def flow(self, q: P, v: Array, t: float, /, *, order: int = 2) -> tuple[P, Array]:
         """Follow the kinetic flow with at least the given order of accuracy.
 
-        An approximate :meth:`drift` is composed with itself by Yoshida's triple jump,
-        which gains two orders each time.
+        Unless the geometry has a better way, an approximate :meth:`drift` is composed
+        with itself by Yoshida's triple jump, which gains two orders each time.
         """
         if self.drift_order is None:
             return self.drift(q, v, t)
@@ -147,7 +147,10 @@ class Geometry(Checked, ABC, Generic[P]):
                 f"order must be at most {MAX_ORDER}: the cost triples "
                 "with every two. Take shorter steps instead."
             )
-        t = as_time(t)
+        return self._composed(q, v, as_time(t), order)
+
+    def _composed(self, q: P, v: Array, t: float, order: int) -> tuple[P, Array]:
+        """The flow to an order above that of the drift; nothing has checked q or v."""
         inner = order + order % 2 - 2
         outer = 1 / (2 - 2 ** (1 / (inner + 1)))
         for share in (outer, 1 - 2 * outer, outer):

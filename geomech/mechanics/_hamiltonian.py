@@ -138,7 +138,7 @@ class NaturalHamiltonian(Hamiltonian[P]):
             reference = potential.reference
         self.potential = potential
         self._measure = Measure(self.geometry.space, reference)
-        self._lebesgue = not self._measure.is_invariant
+        self._lebesgue = potential is not None and not self._measure.is_invariant
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.geometry!r}, {self.potential!r})"

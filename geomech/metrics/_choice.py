@@ -138,7 +138,7 @@ def _candidates(metric: LeftInvariantMetric) -> Iterator[Array]:
     """Subalgebras about which the flow may have a closed form, cheapest first."""
     group = metric.group
     if isinstance(group, SE):
-        yield np.eye(group.dim - (group.n - 1), group.dim)
+        yield np.eye(group._linear.dim, group.dim)
     if group.dim <= MAX_SEARCHED_DIM:
         yield _symmetries(metric)
 

@@ -26,7 +26,6 @@ from geomech._core.maps import Maps
 from geomech._core.validation import as_finite
 from geomech.groups import LieGroup
 from geomech.groups._search import bounded_entries, scales_by_kind
-from geomech.metrics._variational import variational_drift
 from geomech.spaces._generic import elements_over, generic_mean, logs_of_points
 from geomech.spaces._quotient_map import check_quotient_map
 from geomech.spaces._reduction import Reduction
@@ -122,7 +121,7 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
     @property
     def inner_product(self) -> Array:
         """The Gram matrix on the whole algebra, in ``group.basis``."""
-        return self._reduction.metric.gram
+        return self._reduction.form
 
     @property
     def is_naturally_reductive(self) -> bool:
@@ -235,7 +234,7 @@ class HomogeneousSpace(ArraySpace, Geometry[Array]):
     def drift(self, q: Array, v: Array, t: float, /) -> tuple[Array, Array]:
         if self.drift_order is None:
             return self.group.translate(q, v, t), v
-        return variational_drift(self._reduction.metric, q, v, t)
+        return self._reduction.drift(q, v, t)
 
     def random_velocity(self, q: Array, rng: np.random.Generator, /) -> Array:
         noise = rng.standard_normal((*self.group.batch_shape(q), self.dim))

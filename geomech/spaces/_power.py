@@ -150,6 +150,11 @@ class Power(Composite[P]):
     def drift(self, q: P, v: Array, t: float, /) -> tuple[P, Array]:
         return self._one.drift(q, v, t)
 
+    def _composed(self, q: P, v: Array, t: float, order: int) -> tuple[P, Array]:
+        if type(self).drift is not Power.drift:
+            return super()._composed(q, v, t, order)
+        return self._one.flow(q, self.as_velocity(v), t, order=order)
+
     def random_velocity(self, q: P, rng: np.random.Generator, /) -> Array:
         return self._one.random_velocity(q, rng)
 

@@ -177,6 +177,17 @@ class Product(Composite[dict[str, F]]):
         velocity = self._join([u for _, u in moved.values()])
         return {name: position for name, (position, _) in moved.items()}, velocity
 
+    def _composed(
+        self, q: dict[str, F], v: Array, t: float, order: int
+    ) -> tuple[dict[str, F], Array]:
+        if type(self).drift is not Product.drift:
+            return super()._composed(q, v, t, order)
+        given = as_factors(self._spec, q, "The position")
+        parts = self._split(self.as_velocity(v))
+        moved = {k: g.flow(given[k], u, t, order=order) for k, g, u in parts}
+        velocity = self._join([u for _, u in moved.values()])
+        return {name: position for name, (position, _) in moved.items()}, velocity
+
     def random_velocity(self, q: dict[str, F], rng: np.random.Generator, /) -> Array:
         return self._join([g.random_velocity(q[k], rng) for k, g in self._each])
 
