@@ -25,7 +25,7 @@ _OVERHEAD = 5.0  # the cost of a transition beyond its steps, in gradients
 _JITTERS = (0.3, 0.6, 0.9)
 _OVERRELAXED_GAIN = 1.7  # how much faster than it jumps the potential then mixes
 _TILT = 0.3  # one lag understates slow mixing, so a flat optimum leans to length
-_LEAN = 2.0  # but only so far beyond the cheapest, as later peaks are mostly noise
+_LEAN = 2.0  # how far the overhead may lengthen it, as later peaks are mostly noise
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,9 @@ class Survey:
             self._dynamics.integrator.cost * steps,
             slowest / (2 - slowest),
         )
-        near = means <= _LEAN * means[np.argmax(worth / gradients)]
-        best = np.argmax(near * worth / (gradients + _OVERHEAD) * means**_TILT)
+        leaning = worth * means**_TILT
+        near = means <= _LEAN * means[np.argmax(leaning / gradients)]
+        best = np.argmax(near * leaning / (gradients + _OVERHEAD))
         cost = gradients[best] / worth[best]
         own = each.reshape(-1, self.chains, *each.shape[1:]).mean(axis=0)[..., moves]
         paces = (

@@ -167,10 +167,11 @@ def _only_symmetry(variables: list[Variable]) -> str | None:
     name = found[0].variable.name
     array = "q" if name.startswith(POINT_NAME) and len(others) == 1 else f"q[{name!r}]"
     return (
-        f"the chains differ only by {', and '.join(map(str, found))}, and agree "
-        "otherwise. If the model cannot tell those apart, the draws are sound, though "
-        "their mean is not. Pass a function of what it can tell, as in "
-        f"identified=lambda q: {found[0].invariant(array)}, and that is judged instead."
+        "the chains sit in different modes that differ only by "
+        f"{', and '.join(map(str, found))}. If the model cannot tell those apart, the "
+        "draws are sound, though their mean is not: pass a function of what it can "
+        f"tell, as in identified=lambda q: {found[0].invariant(array)}, and that is "
+        "judged instead. Otherwise weigh the modes with geomech.anneal."
     )
 
 

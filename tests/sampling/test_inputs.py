@@ -98,7 +98,7 @@ def test_product_starts_mix_shared_and_separate_factors():
         (gm.SPD(2), [[1, 2], [2, 1]], "definite"),
         (gm.Stiefel(5, 2), np.eye(2, 5), "transposed"),
         (PAIR, {"turn": [R, R, R, -R], "axis": [1, 0, 0]}, "chain 3 .* factor 'turn'"),
-        (PAIR, {"turn": R}, "keys"),
+        (PAIR, {"trun": R}, "keys"),
         (gm.Power(gm.SO(3), 2), [R, -R], r"copy \[1\]"),
     ],
 )
@@ -278,9 +278,8 @@ def test_value_and_gradient_from_one_evaluation():
         return 2 * trace(q), 2 * np.eye(3)
 
     kernel = gm.HMC(step_size=0.3, steps=3)
-    result = draw(
-        gm.SO(3), joint, gradient=True, kernel=kernel, integrator=gm.Leapfrog()
-    )
+    call = {"kernel": kernel, "integrator": gm.Leapfrog(), "init": np.eye(3)}
+    result = draw(gm.SO(3), joint, gradient=True, **call)
     assert_mean(trace(result.draws), fisher_trace(2), within=0.02)
     assert 3 * 550 <= len(calls) < 3 * 550 + 30
 
