@@ -5,8 +5,8 @@ Usage: python benchmarks/evidence.py [accuracy | race] [--seeds N] [--jobs N]
 The race needs the ``peers`` extra. The time to an error of 0.1 is that of one run,
 times the square of its root mean square error over 0.1. The peers anneal a standard
 normal vector whose direction is the point, or its quaternion. BlackJAX is compiled
-beforehand, learns a mass from its particles, and gets the best of six step sizes and
-counts of moves. dynesty has its defaults, one seed, and the error that it states.
+beforehand, learns a mass from its particles, and runs with six settings of its step
+size and moves. dynesty has its defaults, one seed, and the error that it states.
 """
 
 import argparse
@@ -120,24 +120,18 @@ def dynesty_cost(known):
     log_likelihood, size = flat(known, np)
     start = time.perf_counter()
 
-    def watched(z):
+    rng = np.random.default_rng(0)
+    sampler = dynesty.NestedSampler(log_likelihood, ndtri, size, rstate=rng)
+    for _ in sampler.sample(dlogz=0.51):  # which is run_nested's for 500 live points
         if time.perf_counter() > start + LIMIT:
-            raise KeyboardInterrupt
-        return log_likelihood(z)
-
-    sampler = dynesty.NestedSampler(
-        watched, ndtri, size, rstate=np.random.default_rng(0)
-    )
-    try:
-        sampler.run_nested(print_progress=False)
-    except KeyboardInterrupt:
-        return None
+            return None
+    sampler.add_final_live(print_progress=False)
     return (time.perf_counter() - start) * (sampler.results.logzerr[-1] / 0.1) ** 2
 
 
 def race(seeds):
-    print("| Target | geomech | BlackJAX | dynesty | Against the faster |")
-    print("|---|--:|--:|--:|--:|")
+    print("| Target | geomech | BlackJAX: best | Median | dynesty | Against the best |")
+    print("|---|--:|--:|--:|--:|--:|")
     for name in RACED:
         known = TARGETS[name](np.random.default_rng(0))
 
@@ -145,17 +139,15 @@ def race(seeds):
             return gm.anneal(**call, rng=seed, progress=False).log_evidence
 
         ours = cost(run, known.log_evidence, seeds)
-        smc = min(
+        smc = sorted(
             cost(blackjax_smc(known, *settings), known.log_evidence, seeds)
             for settings in itertools.product((0.15, 0.3, 0.5), (1, 3))
         )
         nested = dynesty_cost(known)
         shown = f"{nested:.3g} s" if nested else f"over {LIMIT} s"
-        ratio = min(smc, nested or np.inf) / ours
-        print(
-            f"| {name} | {ours:.3g} s | {smc:.3g} s | {shown} | {ratio:.1f} |",
-            flush=True,
-        )
+        ratio = min(smc[0], nested or np.inf) / ours
+        times = " | ".join(f"{x:.3g} s" for x in (ours, smc[0], np.median(smc)))
+        print(f"| {name} | {times} | {shown} | {ratio:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ _NARROWER = 1.5  # a particle this much narrower than a class's scale is in the 
 _FEWEST = 0.005  # the share of the particles that makes a class
 _MOVES = 3  # where the kernel leaves no length to survey for
 _MOST_MOVES = 16
+_SHARE = 0.6  # of an effective draw of the slowest feature, at each temperature
 
 
 def curvature(system: System, chains: Chains) -> float:
@@ -117,7 +118,7 @@ def _with_length(
     pilot = with_length(pilot, length)
     steps = math.ceil(pilot.tuning.duration / pilot.tuning.step_size)
     effective = length.cost / (steps * problem.integrator.cost)
-    return pilot, min(math.ceil(0.6 * effective), _MOST_MOVES)
+    return pilot, min(math.ceil(_SHARE * effective), _MOST_MOVES)
 
 
 def _refittable(problem: Problem, chosen: Preconditioner) -> Preconditioner:
