@@ -4,8 +4,8 @@ Usage: python benchmarks/everyday.py [--seeds 3] [--limit 300] [MODEL ...]
 
 Needs the ``peers`` extra. Each run is a new process of ``entrants.py``. Warm-up, checks
 and diagnostics count; imports and compilation count only in the time to the first 1000
-effective draws. A peer that passes the limit in seconds is not run again on that model,
-and nor is one that is under a third as fast as the best peer on the first seed.
+effective draws. A peer that crashes or passes the limit in seconds is not run again on
+that model, and nor is one under a third as fast as the best on the first seed.
 """
 
 import argparse
@@ -27,7 +27,8 @@ def launch(entrant, model, seed, limit):
     command = [sys.executable, script, entrant, model, str(seed), str(time.time())]
     try:
         done = subprocess.run(command, capture_output=True, check=True, timeout=limit)
-    except subprocess.TimeoutExpired:
+    except subprocess.SubprocessError as error:
+        print(model, seed, entrant, error, file=sys.stderr)
         return None
     print(
         model,

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from geomech import groups, spaces
 from geomech.adaptation._state import Problem
-from geomech.integrators import Splitting
+from geomech.densities._tempered import Base
+from geomech.integrators._walks import as_splitting
 from geomech.transitions._hmc import HMC
 from geomech.transitions._mass import Mass, Partitioned, Sparse
 
@@ -19,25 +20,21 @@ _TRACED = (
 )
 
 
-def obstacles(problem: Problem) -> Iterator[str]:
+def obstacles(problem: Problem, base: Base | None) -> Iterator[str]:
     """Those that are known before warm-up."""
     if type(problem.kernel) is not HMC:
         yield f"the kernel is {type(problem.kernel).__name__}, and not HMC"
-    scheme = problem.integrator
-    is_table = (
-        isinstance(scheme, Splitting) and type(scheme).integrate is Splitting.integrate
-    )
-    if (
-        not (isinstance(scheme, Splitting) and is_table)
-        or scheme.order > 2
-        or len(scheme.kicks) < len(scheme.drifts)
-    ):
+    table = as_splitting(scheme := problem.integrator)
+    if table is None or table.order > 2 or len(table.kicks) < len(table.drifts):
         yield f"{scheme!r} is not a splitting of order two with its kicks outside"
     for factor in problem.home.factors:
         if factor.given is not factor.space:
             yield f"the metric {factor.given!r} keeps its own geodesics"
         elif type(factor.given) not in _TRACED:
             yield f"{factor.given!r} has no compiled drift"
+    for law in base.laws if base else ():
+        if not law.family.is_traceable:
+            yield f"the base {law.family.name} has no compiled density"
 
 
 def is_too_sparse(mass: Mass | None) -> bool:

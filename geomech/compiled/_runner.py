@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -38,13 +38,6 @@ class Stretch:
     """After each iteration's steering."""
 
 
-def all_obstacles(problem: Problem, base: Base | None) -> Iterator[str]:
-    yield from obstacles(problem)
-    for law in base.laws if base else ():
-        if not law.family.is_traceable:
-            yield f"the base {law.family.name} has no compiled density"
-
-
 class Runner:
     """Compiles once for each choice of drifts, whatever the tuning."""
 
@@ -64,9 +57,7 @@ class Runner:
     def of(cls, problem: Problem, base: Base | None = None) -> "Runner | None":
         """With a base, the density is tempered between that and the target."""
         potential = users_potential(problem.target)
-        if isinstance(potential, JaxPotential) and not any(
-            all_obstacles(problem, base)
-        ):
+        if isinstance(potential, JaxPotential) and not any(obstacles(problem, base)):
             return cls(problem, potential, base)
         return None
 

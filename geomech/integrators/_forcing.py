@@ -11,7 +11,7 @@ from geomech._core.errors import GeomechTypeError, GeomechValueError
 from geomech._core.space import P
 from geomech.integrators._base import SymplecticIntegrator
 from geomech.integrators._tables import KICK, Stages, interleave
-from geomech.integrators._walks import Stepwise, as_table
+from geomech.integrators._walks import Stepwise, as_splitting
 from geomech.mechanics import Hamiltonian, State
 from geomech.mechanics._midpoint import suzuki_shares
 from geomech.mechanics._states import carried, solve_for_velocity, under
@@ -52,7 +52,7 @@ class Forced(Stepwise[P]):
                 f"order {MAX_FORCED_ORDER} or less."
             )
         self._forcing = forcing
-        table = as_table(integrator)
+        table = as_splitting(integrator)
         stages = None if table is None else table._forced_stages()
         self._whole, self._stages = stages is None, stages or _around(integrator.order)
         self._reweighs = type(hamiltonian).momentum is not Hamiltonian.momentum

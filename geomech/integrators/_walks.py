@@ -151,7 +151,7 @@ def unforced(
     step_size: float,
 ) -> Walk[Any]:
     """The quickest walk that skips no method which a subclass has overridden."""
-    table = as_table(integrator)
+    table = as_splitting(integrator)
     if table is None or len(table.kicks) < len(table.drifts):
         return Stepwise(hamiltonian, integrator, start, step_size)
     if type(hamiltonian) is NaturalHamiltonian and _is_top(hamiltonian):
@@ -159,7 +159,7 @@ def unforced(
     return Staged(hamiltonian, table, start, step_size)
 
 
-def as_table(integrator: SymplecticIntegrator) -> Splitting | None:
+def as_splitting(integrator: SymplecticIntegrator) -> Splitting | None:
     """The integrator, if its coefficients say all that it does."""
     if isinstance(integrator, Splitting):
         return integrator if type(integrator).integrate is Splitting.integrate else None

@@ -116,14 +116,16 @@ class PopulationsOutcome(Outcome):
             found += tuple(
                 boundary_warnings(run.plan.tuner.problem.home.space, result.draws)
             )
-        if (ratio := self._missed(run, result, 0)) is not None:
-            found += (
-                f"There is another mode, which no particle is in, with {times(ratio)} "
-                "the mass of one that they found, so the evidence is too low. Its "
-                "basin is tiny: take many more draws, or a base that has more "
-                "mass there.",
-            )
-        return replace(result, warnings=(*self.warnings, *found))
+        return self._searched(
+            run, replace(result, warnings=(*self.warnings, *found)), 0
+        )
+
+    def _missed(self, result: Result[Any], log_ratio: float) -> str:
+        return (
+            f"There is another mode, which no particle is in, with {times(log_ratio)} "
+            "the mass of one that they found, so the evidence is too low. Its basin is "
+            "tiny: take many more draws, or a base that has more mass there."
+        )
 
 
 def _faults(ends: list[Tempering]) -> Iterator[str]:

@@ -9,8 +9,7 @@ import numpy as np
 
 from geomech._core import tree
 from geomech._core.arrays import Array
-from geomech.compiled._obstacles import is_too_sparse
-from geomech.compiled._runner import all_obstacles
+from geomech.compiled._obstacles import is_too_sparse, obstacles
 from geomech.densities._autodiff import JaxPotential
 from geomech.densities._boundary import boundary_warnings
 from geomech.densities._precision import double_precision
@@ -36,34 +35,41 @@ class Outcome:
     def result(self, run: Run) -> Result[Any]:
         result = self._first(run, run.draws)
         # Each chain's warm-up took at least one step an iteration.
-        least = len(result.stats["lp"]) * run.plan.warmup
-        ratio = self._missed(
-            run, result, least * run.plan.tuner.problem.integrator.cost
+        steps = len(result.stats["lp"]) * run.plan.warmup
+        return self._searched(
+            run, result, steps * run.plan.tuner.problem.integrator.cost
         )
-        if ratio is None:
-            return result
-        remedy = (
-            "If that is only a symmetry of the model, say what it leaves unchanged "
-            "with identified=; otherwise use"
-            if abs(ratio) < 0.1 and not result.identified
-            else "Use"
-        )
-        text = (
-            f"There is another mode, which no chain is in, with {times(ratio)} the "
-            f"mass of the one that they found. {remedy} geomech.anneal, which weighs "
-            "all the modes. To study one alone, give an init."
-        )
-        return replace(result, warnings=(*result.warnings, text))
 
     def partial(self, run: Run) -> Result[Any] | None:
         """The draws that every chain of an interrupted run has finished."""
         count = run.plan.draws_by(min(run.iterations))
         return self._first(run, count) if count else None
 
-    def _missed(self, run: Run, result: Result[Any], unrecorded: int) -> float | None:
+    def _searched(self, run: Run, result: Result[Any], unrecorded: int) -> Result[Any]:
+        """With a warning of any mode that was missed."""
         spent = int(result.stats["n_gradients"].sum()) + unrecorded
-        with np.errstate(all="ignore"), double_precision():
-            return missed_mode(run, result, self.unknown, spent)
+        try:
+            with np.errstate(all="ignore"), double_precision():
+                ratio = missed_mode(run, result, self.unknown, spent)
+        except Exception as error:  # which must not cost a finished run its draws
+            note = f"The search for other modes was given up, after {error!r}."
+            return replace(result, notes=(*result.notes, note))
+        if ratio is None:
+            return result
+        return replace(result, warnings=(*result.warnings, self._missed(result, ratio)))
+
+    def _missed(self, result: Result[Any], log_ratio: float) -> str:
+        remedy = (
+            "If that is only a symmetry of the model, say what it leaves unchanged "
+            "with identified=; otherwise use"
+            if abs(log_ratio) < 0.1 and not result.identified
+            else "Use"
+        )
+        return (
+            f"There is another mode, which no chain is in, with {times(log_ratio)} the "
+            f"mass of the one that they found. {remedy} geomech.anneal, which weighs "
+            "all the modes. To study one alone, give an init."
+        )
 
     def _first(self, run: Run, count: int) -> Result[Any]:
         records = {k: array[:count].swapaxes(0, 1) for k, array in run.records.items()}
@@ -114,7 +120,7 @@ def _why_not_compiled(run: Run) -> Iterator[str]:
     problem = run.plan.tuner.problem
     if not isinstance(users_potential(problem.target), JaxPotential):
         return
-    reasons = list(all_obstacles(problem, getattr(run.plan, "base", None)))
+    reasons = list(obstacles(problem, getattr(run.plan, "base", None)))
     if any(is_too_sparse(b.snapshot.progress.preconditioner.mass) for b in run.batches):
         reasons.append("the mass is sparse")
     if reasons:

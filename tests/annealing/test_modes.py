@@ -64,6 +64,16 @@ def test_the_search_takes_at_most_a_tenth_of_the_run(monkeypatch):
     assert 0.02 < whole / cost() - 1 < 0.1
 
 
+def test_a_density_that_raises_in_the_search_loses_no_draws():
+    def hook(x):
+        if (x[:, 2] < -0.999).any():
+            raise KeyError("the far pole")
+
+    result = lopsided(0.9, hook)
+    assert result.draws.shape == (4, 1000, 3)
+    assert "the far pole" in result.notes[0]
+
+
 def principal_axes(**options):
     scatter = np.diag([25.0, 4, 0.25, 0.25, 0.25, 0.25]) * 200
     target = gm.MatrixBinghamVonMisesFisher(scatter, (4 - 1 / np.array([25, 4])) / 2)

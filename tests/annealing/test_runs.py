@@ -1,17 +1,22 @@
 """Bases that do not fit; checkpoints, files and executors."""
 
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 from runs import Counter, assert_same
-from scipy import stats
+from scipy import special, stats
 from support import short_runs
 
 import geomech as gm
 from geomech.densities import _families
 
 SPACE = gm.Product(link=gm.SU(2), size=gm.Positive(1))
+
+EXACT = np.log(special.iv(1, 6) / 3) + special.gammaln(10)
+FIXTURES = Path(__file__).parents[1] / "long_runs" / "fixtures"
 
 
 def run(hook=lambda: None, strength=6.0, method=gm.anneal, **options):
@@ -56,6 +61,17 @@ def test_a_checkpoint_continues_to_the_same_draws(tmp_path, expected):
     ]:
         with pytest.raises(gm.GeomechError, match=fault):
             run(checkpoint=path, **options)
+
+
+def test_the_stored_files(tmp_path):
+    """The checkpoint has one population that is finished, and one that is not."""
+    stored = gm.load(FIXTURES / "annealed-2.nc")
+    assert abs(stored.log_evidence - EXACT) < 4 * stored.log_evidence_error < 2
+    np.testing.assert_array_equal(stored.identified["size"], stored.draws["size"])
+    path = shutil.copy(FIXTURES / "annealing-2.checkpoint", tmp_path)
+    again = run(checkpoint=path, identified=lambda q: {"size": q["size"]})
+    np.testing.assert_array_equal(again.draws["link"][0], stored.draws["link"][0])
+    assert abs(again.log_evidence - EXACT) < 4 * again.log_evidence_error
 
 
 def test_threads_and_files_change_nothing(tmp_path, expected):
