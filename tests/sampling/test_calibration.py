@@ -6,6 +6,7 @@ independent, so their posteriors are sampled together as one power.
 """
 
 import numpy as np
+import pytest
 import scipy.stats
 from support import both_kernels, short_runs, transpose
 
@@ -76,5 +77,6 @@ def test_ranks_are_uniform(kernel):
 
 @short_runs
 @both_kernels
+@pytest.mark.slow
 def test_ranks_are_not_uniform_without_the_measure_correction(kernel):
     assert smallest_p_value(kernel, "invariant") < 1e-6
