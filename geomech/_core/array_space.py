@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from geomech._core.arrays import Array, Shape, expand, flatten, largest
+from geomech._core.doubts import doubt
 from geomech._core.errors import GeomechValueError
-from geomech._core.sample import Sample, doubt
+from geomech._core.sample import Sample
 from geomech._core.space import Space, real_parts
 from geomech._core.spec import ArraySpec
 from geomech._core.validation import as_real

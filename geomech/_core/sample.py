@@ -1,16 +1,13 @@
 """Points to be averaged: read a block at a time, checked, and judged for a centre."""
 
-import inspect
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from geomech._core.arrays import Array, flatten
-from geomech._core.errors import GeomechValueError, SamplingWarning
+from geomech._core.doubts import doubt
+from geomech._core.errors import GeomechValueError
 from geomech._core.spec import ArraySpec, as_factors, convert
 from geomech._core.validation import LARGE, require_memory
 
@@ -21,7 +18,6 @@ _REMEDY = (
     "Average each mode apart, or average a function of the points that is the same "
     "in all of them, such as the projector x x^T."
 )
-_collected: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
 class Sample:
@@ -178,27 +174,3 @@ def _least_resultant(count: int) -> float:
     if count < 20:
         return 1e-6 if count < 4 else 0.05
     return min(2.5 / count**0.5, 0.3)
-
-
-def doubt(message: str) -> None:
-    """Warn about a mean, or leave that to the product or power that asked for it."""
-    if (collected := _collected.get()) is None:
-        level, frame = 1, inspect.currentframe()
-        while frame and frame.f_globals.get("__name__", "").startswith("geomech."):
-            level, frame = level + 1, frame.f_back
-        warnings.warn(message, SamplingWarning, stacklevel=level)
-    else:
-        collected.append(message)
-
-
-@contextmanager
-def within(place: str) -> Iterator[list[str]]:
-    """Name the part of a space in which an error arises, and collect its doubts."""
-    doubts: list[str] = []
-    token = _collected.set(doubts)
-    try:
-        yield doubts
-    except GeomechValueError as error:
-        raise GeomechValueError(f"In {place}: {error}") from error
-    finally:
-        _collected.reset(token)

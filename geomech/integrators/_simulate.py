@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from geomech._core.doubts import doubt
 from geomech._core.errors import GeomechTypeError, GeomechValueError
-from geomech._core.sample import doubt
 from geomech._core.space import P
 from geomech.integrators._base import SymplecticIntegrator
 from geomech.integrators._forcing import Forced, Forcing

@@ -6,8 +6,8 @@ import numpy as np
 
 from geomech._core import tree
 from geomech._core.arrays import Array, largest, matvec
+from geomech._core.doubts import doubt
 from geomech._core.errors import GeomechTypeError, GeomechValueError
-from geomech._core.sample import doubt
 from geomech._core.validation import as_count, as_positive, require_memory
 from geomech.groups import LieGroup
 from geomech.mechanics._differences import Differences, Function

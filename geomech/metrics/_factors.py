@@ -13,9 +13,9 @@ import numpy as np
 
 from geomech._core import tree
 from geomech._core.arrays import Array, Shape, flatten, largest, matvec
+from geomech._core.doubts import doubt
 from geomech._core.errors import GeomechTypeError
 from geomech._core.geometry import Geometry
-from geomech._core.sample import doubt
 from geomech._core.space import Space
 from geomech.groups import LieGroup, MatrixLieGroup
 from geomech.groups._abelian import _VectorGroup

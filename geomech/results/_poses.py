@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from geomech._core.arrays import Array
+from geomech._core.doubts import within
 from geomech._core.errors import GeomechValueError
-from geomech._core.sample import Sample, judge_centre, within
+from geomech._core.sample import Sample, judge_centre
 from geomech._core.space import Space
 from geomech.groups import SE, SO, Affine
 from geomech.groups._affine import _Homogeneous

@@ -1,6 +1,5 @@
 """The front door to a mode and Laplace's approximation there."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, TypeVar, overload
@@ -9,7 +8,8 @@ import numpy as np
 
 from geomech._core import tree
 from geomech._core.arrays import Array
-from geomech._core.errors import GeomechValueError, SamplingWarning
+from geomech._core.doubts import doubt
+from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import Geometry
 from geomech._core.space import P, Space
 from geomech._core.validation import as_count
@@ -179,7 +179,7 @@ def optimize(
     with np.errstate(all="ignore"):
         start = in_double_precision(checked_start)
         for text in precision_warnings(own.value, own.gradient):
-            warnings.warn(text, SamplingWarning, stacklevel=2)
+            doubt(text)
         with double_precision():
             position, fit = find_mode(objective, start, max_iterations)
             lp = -float(fit.system.potential_energy(position)[0])

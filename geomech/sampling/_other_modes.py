@@ -97,10 +97,8 @@ class _Judge:
         gradients: float,
     ) -> None:
         self._system, self._ends, self._gradients = system, ends, gradients
-        self._searched, self._identified = (
-            searched,
-            run.plan.observables.get("identified"),
-        )
+        self._searched = searched
+        self._identified = run.plan.observables.get("identified")
         chains, draws = result.stats["lp"].shape
         wanted = min(1000, _MOST_BYTES // system.motion.space._nbytes)
         some = np.s_[:, :: max(chains * draws // wanted, 1)]
@@ -148,11 +146,8 @@ class _Judge:
         self, index: int, rng: np.random.Generator
     ) -> tuple[float, float] | None:
         """A mode's log mass and its radius, if its Hessian can be afforded."""
-        motion, system, end = (
-            self._system.motion,
-            self._system,
-            self._ends.take(np.array([index])),
-        )
+        system, end = self._system, self._ends.take(np.array([index]))
+        motion = system.motion
         count = motion.space.dim
         if count > self._gradients or count * motion.space._nbytes > _MOST_BYTES:
             return None

@@ -1,12 +1,12 @@
 """The sampler as an object."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Generic, Literal, Unpack, overload
 
-from geomech._core.errors import GeomechTypeError, SamplingWarning
+from geomech._core.doubts import doubt
+from geomech._core.errors import GeomechTypeError
 from geomech._core.files import FileError, exclusively, writable_path
 from geomech._core.space import P
 from geomech.integrators import BCSS, SymplecticIntegrator
@@ -79,16 +79,15 @@ class Sampler(Generic[P]):
 
     def _run(self, options: Options) -> Result[Any]:
         parts = self.hamiltonian, self.kernel, self.integrator
-        return complete(lambda: Setup(*parts, options), options, stacklevel=5)
+        return complete(lambda: Setup(*parts, options), options)
 
 
-def complete(
-    set_up: Callable[[], Setup], options: Options, stacklevel: int = 4
-) -> Result[Any]:
+def complete(set_up: Callable[[], Setup], options: Options) -> Result[Any]:
     """Check a call, and run it to its end from wherever its checkpoint left off."""
     with _claimed(options.checkpoint) as path:
         setup = set_up()
-        _warn(setup.warnings, stacklevel)
+        for text in setup.warnings:
+            doubt(text)
         run, checkpoint = setup.begin(path)
         outcome = setup.outcome()
         del setup  # with its copy of the starts
@@ -102,7 +101,8 @@ def complete(
             if not isinstance(error, KeyboardInterrupt):
                 raise
             raise Interrupted(outcome.partial(run)) from None
-    _warn(result.warnings[len(outcome.warnings) :], stacklevel)
+    for text in result.warnings[len(outcome.warnings) :]:
+        doubt(text)
     return result
 
 
@@ -115,11 +115,6 @@ def _claimed(checkpoint: object) -> Iterator[Path | None]:
         path = writable_path(checkpoint, "checkpoint")
         with exclusively(path, "The checkpoint"):
             yield path
-
-
-def _warn(texts: tuple[str, ...], stacklevel: int) -> None:
-    for text in texts:
-        warnings.warn(text, SamplingWarning, stacklevel=stacklevel)
 
 
 def _finish(

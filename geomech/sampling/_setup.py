@@ -87,7 +87,7 @@ class Setup:
     def _check(self) -> None:
         hamiltonian, options = self._hamiltonian, self._options
         geometry, rng = hamiltonian.geometry, np.random.default_rng(self._seed(0))
-        given = options.init is not None
+        is_random = bool(left_out(geometry.space._spec, options.init))
 
         def fresh() -> Any:
             return geometry.lift(self._draw_starts(rng))
@@ -96,8 +96,7 @@ class Setup:
         self._given = Preconditioner()
         if options.mass is not None:
             home = first_motion(hamiltonian)
-            self._given = given_mass(options.mass, home, q if given else None)
-        is_random = bool(left_out(geometry.space._spec, options.init))
+            self._given = given_mass(options.mass, home, None if is_random else q)
         self._starts = q = _preparation.checked_starts(
             hamiltonian, q, rng, fresh if is_random else None, options.check_gradient
         )

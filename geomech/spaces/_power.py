@@ -9,10 +9,11 @@ import numpy as np
 
 from geomech._core import tree
 from geomech._core.arrays import Array, Shape, flatten
+from geomech._core.doubts import doubt, within
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import Geometry
 from geomech._core.maps import Maps
-from geomech._core.sample import doubt, stacked_rows, within
+from geomech._core.sample import stacked_rows
 from geomech._core.space import ArraySpec, P, Space
 from geomech._core.validation import MAX_AXES, as_shape
 from geomech.spaces._composite import Composite, Part

@@ -11,10 +11,10 @@ import numpy as np
 from geomech._core import tree
 from geomech._core.arguments import common_batch
 from geomech._core.arrays import Array, Shape, flatten
+from geomech._core.doubts import doubt, within
 from geomech._core.errors import GeomechValueError
 from geomech._core.geometry import Geometry
 from geomech._core.maps import Maps
-from geomech._core.sample import doubt, within
 from geomech._core.space import Space
 from geomech._core.spec import as_factors
 from geomech.spaces._composite import Composite, Part

@@ -8,9 +8,9 @@ import numpy as np
 
 from geomech._core import tree
 from geomech._core.arrays import Array, Shape, flatten
+from geomech._core.doubts import within
 from geomech._core.geometry import Geometry
 from geomech._core.maps import Maps
-from geomech._core.sample import within
 from geomech._core.space import P
 from geomech._core.spec import ArraySpec
 
