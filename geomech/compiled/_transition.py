@@ -180,7 +180,7 @@ class Transition:
         return Phase(q, v, force, potential, potential + kinetic), error
 
     def _kinetic(self, q: list[Any], v: Any) -> Any:
-        return (v * _twins.times(self._each("lower", q, v), self._apply)).sum() / 2
+        return abs((v * _twins.times(self._each("lower", q, v), self._apply)).sum()) / 2
 
     def _each(self, method: str, q: list[Any], v: Any) -> Any:
         parts = zip(self._twins, q, self._split(v), strict=True)

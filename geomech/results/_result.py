@@ -124,7 +124,7 @@ class Result(Generic[D_co]):
 
         Returns
         -------
-        ndarray, shape (*copies, size, size)
+        ndarray, shape (..., size, size)
             One matrix for each copy in a :class:`Power`. On a group, size is ``dim``.
 
         Examples

@@ -65,7 +65,7 @@ class Mode(Generic[P_co]):
 
         Returns
         -------
-        ndarray, shape (*copies, size, size)
+        ndarray, shape (..., size, size)
             One matrix for each copy in a :class:`Power`. On a group, size is ``dim``.
 
         Examples

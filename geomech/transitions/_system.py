@@ -79,7 +79,9 @@ class System(Hamiltonian[Any]):
         return momentum if self.mass is None else self.mass.apply(momentum)
 
     def kinetic_energy(self, q: Any, v: Array, /) -> Array:
-        return 0.5 * np.vecdot(v, self.momentum(q, v))  # type: ignore[no-any-return]
+        # After a wild step on SPD, rounding can make the form hugely negative, and
+        # Metropolis' test would then accept any potential.
+        return 0.5 * np.abs(np.vecdot(v, self.momentum(q, v)))  # type: ignore[no-any-return]
 
     def random_velocity(self, q: Any, rng: np.random.Generator, /) -> Array:
         noise = self.motion.random_velocity(q, rng)

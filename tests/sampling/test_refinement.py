@@ -114,3 +114,13 @@ def test_a_lattice_is_never_refined():
     np.testing.assert_array_equal(
         found.stats["n_gradients"], 2 * found.stats["n_steps"]
     )
+
+
+@short_runs
+def test_rounding_never_gets_a_wild_step_accepted():
+    """Among these are a few whose kinetic energy is computed as hugely negative."""
+    exact = stats.wishart(6, np.eye(4)).rvs(4000, np.random.default_rng(0))
+    kernel = gm.HMC(step_size=4.0, steps=1, jitter=0.5)
+    options = {"init": exact, "chains": 4000, "warmup": 0, "draws": 20, "rng": 0}
+    result = gm.sample(gm.SPD(4), gm.Wishart(6, np.eye(4)), kernel=kernel, **options)
+    assert np.trace(result.draws, axis1=-2, axis2=-1).max() < 100  # of chi2(24)
