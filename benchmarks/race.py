@@ -61,7 +61,7 @@ def geomech(w, seed, tuned):
 
 def entrant(name, workload, seed, spawned):
     """One run, in this process."""
-    for module in PEERS.get(name, ["geomech"]):
+    for module in PEERS.get(name, ["geomech", "arviz_stats.base"]):
         importlib.import_module(module)
     importing = time.time() - float(spawned)
     import peers

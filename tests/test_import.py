@@ -11,9 +11,9 @@ assert hasattr(numpy, "trapz") == had_trapz
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 assert geomech.SO(3).manifold.dim == SpecialOrthogonal(3).dim
 import sys
-# JAX is not listed, as arviz-stats 1.x imports it where it is installed.
 # tqdm.auto warns as it loads, in a notebook that has no widgets.
-assert not {"matplotlib", "dask", "arviz", "tqdm.auto"} & set(sys.modules)
+slow = {"matplotlib", "dask", "jax", "arviz", "arviz_stats", "xarray", "tqdm.auto"}
+assert not slow & set(sys.modules)
 """
 
 

@@ -5,6 +5,7 @@ A call into XLA costs for each array that it passes, so points travel packed.
 
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -39,10 +40,25 @@ def unpacked_row(row: Any, specs: Sequence[Any]) -> list[Any]:
     return leaves
 
 
-def compiled(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
-    """Traced now, so that it sees what the function closes over as that is now."""
+def compiled(
+    function: Callable[..., Any],
+    *arguments: Any,
+    meanwhile: Callable[[], object] = lambda: None,
+) -> Callable[..., Any]:
+    """Traced now, so that it sees what the function closes over as that is now.
+
+    XLA compiles without the GIL, so this thread can do other work ``meanwhile``.
+    """
     with jax.enable_x64(True):
         lowered = jax.jit(function).lower(*arguments)
+    with ThreadPoolExecutor(1) as thread:
+        program = thread.submit(_compile, lowered)
+        meanwhile()
+        return program.result()
+
+
+def _compile(lowered: jax.stages.Lowered) -> Callable[..., Any]:
+    with jax.enable_x64(True):
         try:
             return lowered.compile(dict(_OPTIONS))
         except jax.errors.JaxRuntimeError:  # XLA's options come and go

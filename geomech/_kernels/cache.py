@@ -16,9 +16,11 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, serialize
+from numba.core.runtime import nrt
 
 _FunctionCache: Any = caching.FunctionCache
 _dumps: Any = serialize.dumps
+_runtime: Any = nrt.rtsys
 
 
 @cache
@@ -73,8 +75,11 @@ class KernelCache(_FunctionCache):  # type: ignore[misc]
         self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first import all that it can compile, which takes a fifth of a
+        # second. Finished kernels need only its allocator.
         with suppress(Exception):
-            return super().load_overload(signature, context)
+            _runtime.initialize(context)
+            return self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -16,6 +16,7 @@ from geomech.compiled._obstacles import is_too_sparse, obstacles
 from geomech.densities._autodiff import JaxPotential
 from geomech.densities._target import users_potential
 from geomech.densities._tempered import Base
+from geomech.results._series import arviz_stats
 from geomech.transitions._kernel import Chains, Dynamics
 
 BLOCK = 128
@@ -163,7 +164,9 @@ class Runner:
                 program = build(
                     self._problem, dynamics.motion, self._potential.of_one, self._base
                 )
-                self._programs[key] = compiled(program, *arguments)
+                self._programs[key] = compiled(
+                    program, *arguments, meanwhile=arviz_stats
+                )
             return self._programs[key]
 
 

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from arviz_stats.base.array import array_stats
 
 from geomech._core import tree
 from geomech._core.arrays import Array
@@ -189,6 +188,13 @@ def constant_observables(variables: list[Variable]) -> list[str]:
     ]
 
 
+def arviz_stats() -> Any:
+    """ArviZ's diagnostics of arrays, whose import takes half a second."""
+    from arviz_stats.base.array import array_stats
+
+    return array_stats
+
+
 def statistic(name: str, series: Array, **options: Any) -> Array:
     """An arviz-stats diagnostic of (chains, draws, entries); NaN for too few draws."""
     if name == "rhat" and len(series) == 1:  # which is defined only between chains
@@ -201,6 +207,6 @@ def statistic(name: str, series: Array, **options: Any) -> Array:
     scale = np.where(np.isfinite(scale) & (scale > 0), scale, 1.0)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        function = getattr(array_stats, name)
+        function = getattr(arviz_stats(), name)
         found = function(series / scale, chain_axis=0, draw_axis=1, **options)
     return np.asarray(found * scale if name == "mcse" else found)

@@ -12,6 +12,7 @@ from geomech._core.space import P
 from geomech.integrators import BCSS, SymplecticIntegrator
 from geomech.mechanics import Hamiltonian
 from geomech.results._result import Interrupted, Result
+from geomech.results._series import arviz_stats
 from geomech.sampling._checkpoint import Checkpoint
 from geomech.sampling._execution import Run
 from geomech.sampling._options import Options, RunOptions
@@ -91,6 +92,8 @@ def complete(set_up: Callable[[], Setup], options: Options) -> Result[Any]:
         run, checkpoint = setup.begin(path)
         outcome = setup.outcome()
         del setup  # with its copy of the starts
+        if run.plan.runner is None:  # which would import it while XLA compiles
+            arviz_stats()  # so that a broken installation costs no draws
         try:
             _finish(run, checkpoint, options, outcome.notes)
             result = outcome.result(run)
