@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from runs import PINNED, assert_same, run
+from runs import PINNED, anneal, assert_same, run
 
 import geomech as gm
 
@@ -19,7 +19,9 @@ HANGING = 100  # seconds, for a read that takes a hundredth of one
 
 
 def resume(path):
-    """Go on for a draw, which uses all of the state and writes to the file."""
+    """Go on for a while, which uses all of the state and writes to the file."""
+    if "annealing" in path.name:
+        return anneal(checkpoint=path, identified=lambda q: {"size": q["size"]})
     return run(checkpoint=path, draws=5, **PINNED)
 
 
@@ -57,6 +59,7 @@ def is_refused(path, content, read, expected, *, has_texts):
     else:
         assert_same(found, expected)
         np.testing.assert_equal(found.last, expected.last)
+        assert found.log_evidence == expected.log_evidence
         assert repr(found.space) == repr(expected.space)
         if has_texts:
             assert (found.warnings, found.notes) == (expected.warnings, expected.notes)

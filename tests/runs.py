@@ -1,11 +1,13 @@
-"""One small run with every kind of state, shared by the tests of long runs."""
+"""Small runs with every kind of state, shared by the tests of long runs."""
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import geomech as gm
 
 SPACE = gm.Product(link=gm.SU(2), axis=gm.Sphere(2), size=gm.Positive(1))
+ANNEALED = gm.Product(link=gm.SU(2), size=gm.Positive(1))
 OPTIONS = {
     "reference": "lebesgue",
     "vectorized": True,
@@ -36,6 +38,21 @@ def run(hook=lambda: None, strength=2.0, space=SPACE, **options):
     observables = {"corner": lambda q: q["link"][:, 0, 1]}
     options = OPTIONS | {"observables": observables} | options
     return gm.sample(space, log_density, gradient=gradient, **options)
+
+
+def anneal(hook=lambda: None, strength=6.0, method=gm.anneal, **options):
+    def log_density(q):
+        hook()
+        size = q["size"][:, 0]
+        return strength * q["link"][:, 0, 0].real + 9 * np.log(size) - size
+
+    def gradient(q):
+        return {"link": strength * np.diag([1.0, 0]), "size": 9 / q["size"] - 1}
+
+    call = {"reference": "lebesgue", "vectorized": True, "chains": 2, "draws": 60}
+    call |= {"base": {"size": stats.expon(0, 3)}} if method is gm.anneal else {}
+    call |= {"observables": {"size": lambda q: q["size"]}, "rng": 3}
+    return method(ANNEALED, log_density, gradient=gradient, **call | options)
 
 
 class Counter:

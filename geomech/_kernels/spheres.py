@@ -1,4 +1,4 @@
-"""Geodesics and tangent maps of the sphere and the hyperboloid, on stacks of rows."""
+"""Drifts and tangent maps of the sphere and the hyperboloid, on stacks of rows."""
 
 import math
 
@@ -34,6 +34,40 @@ def sphere_tangent(x: Array, g: Array, out: Array) -> None:
             normal += x[m, i] * g[m, i]
         for i in range(x.shape[1]):
             out[m, i] = g[m, i] - normal * x[m, i]
+
+
+@kernel
+def sphere_move(mirrors: Array, x: Array, v: Array, t: float, out: Array) -> None:
+    """``actions.frame_move`` for one column, in two passes over it."""
+    for m in range(len(x)):
+        at, h = m % len(mirrors), t / 2
+        mx, mv, vx, vv = mirrors[at, 0] * x[m, 0], 0.0, 0.0, 0.0
+        for i in range(v.shape[1]):
+            mx += mirrors[at, i + 1] * x[m, i + 1]
+            mv += mirrors[at, i + 1] * v[m, i]
+            vx += v[m, i] * x[m, i + 1]
+            vv += v[m, i] * v[m, i]
+        top = x[m, 0] - mx * mirrors[at, 0]
+        middle = (top - h * (vx - mx * mv)) / (1 + h * h * vv)
+        rise, along = 2 * (middle - top), t * middle
+        back = rise * mirrors[at, 0] + along * mv
+        out[m, 0] = x[m, 0] + (rise - back * mirrors[at, 0])
+        for i in range(v.shape[1]):
+            out[m, i + 1] = x[m, i + 1] + (along * v[m, i] - back * mirrors[at, i + 1])
+
+
+@kernel
+def sphere_pull(mirrors: Array, x: Array, g: Array, out: Array) -> None:
+    """``actions.frame_pull`` for one column."""
+    for m in range(len(x)):
+        at, mx, mg = m % len(mirrors), 0.0, 0.0
+        for i in range(x.shape[1]):
+            mx += mirrors[at, i] * x[m, i]
+            mg += mirrors[at, i] * g[m, i]
+        near, far = x[m, 0] - mx * mirrors[at, 0], g[m, 0] - mg * mirrors[at, 0]
+        back = near * mg - far * mx
+        for i in range(1, x.shape[1]):
+            out[m, i - 1] = near * g[m, i] - far * x[m, i] - back * mirrors[at, i]
 
 
 @kernel

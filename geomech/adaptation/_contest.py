@@ -8,7 +8,7 @@ import numpy as np
 from geomech._core import tree
 from geomech._core.arrays import Array
 from geomech.adaptation._arrival import is_falling
-from geomech.adaptation._averaged import Averaged
+from geomech.adaptation._averaged import MOST_COUPLED, Averaged
 from geomech.adaptation._centre import find_centre, moved_in
 from geomech.adaptation._newton import Newton
 from geomech.adaptation._stages import ChooseLength, Stage, restarted, with_length
@@ -19,8 +19,7 @@ from geomech.drifts._factors import Factor
 from geomech.groups import LieGroup
 from geomech.transitions._kernel import Chains
 
-_WIDE = 0.9  # the chord between two draws from which a centre is of no use
-_MARGIN = 1.15  # what a challenger must win by, since surveys are noisy
+_OVERLAP = 0.6  # between two draws, from which even a costly challenge is worth making
 _EARLY = 0.6  # of a good cost: a first survey misses a hierarchy's slow scale
 _HOPELESS = 8  # times a good cost
 _LAPLACE = 1  # the place of the first challenger, after the incumbent
@@ -89,7 +88,7 @@ class ChooseDrift(Stage):
             costs = [
                 _cost(*each, lengths[0]) for each in zip(states, lengths, strict=True)
             ]
-            best = int(np.argmin([costs[0] / _MARGIN, *costs[1:]]))
+            best = int(np.argmin(costs))
             winner = with_length(states[best], lengths[best])
             if costs[-1] < good_cost(problem.dim):
                 break
@@ -168,7 +167,11 @@ def _cost(state: Progress, length: Length | None, incumbent: Length | None) -> f
 
 
 def _is_wide(factor: Factor, state: Progress) -> bool:
-    """Whether chains roam over a compact factor, as a lattice's links do."""
+    """Whether chains roam over a compact factor, as a lattice's links do.
+
+    In many dimensions, draws that are far apart can still keep to one side of a centre.
+    So where a challenge is cheap, any overlap beyond chance is enough for one.
+    """
     if not factor.space.is_compact:
         return False
     now = state.chains.take(slice(state.width))
@@ -184,4 +187,6 @@ def _is_wide(factor: Factor, state: Progress) -> bool:
 
     if not isinstance(first, np.ndarray):
         return True
-    return bool(np.median(squares(first - second) / squares(first)) > _WIDE**2)
+    overlap = 1 - np.median(squares(first - second) / squares(first)) / 2
+    is_cheap = factor.count * factor.space.dim <= MOST_COUPLED
+    return bool(overlap < ((factor.space.dim + 2) ** -0.5 if is_cheap else _OVERLAP))

@@ -23,7 +23,7 @@ WHOLE = 1024
 _KRYLOV_ENTRIES = 2**23
 _BLOCK = 16
 _EVEN = 1.6  # an eigenvalue within this factor of the median needs no row of its own
-_SMALL = 100  # below this size nothing is faster than a dense matrix
+_SMALL = 64  # below this size nothing is faster than a dense matrix
 
 
 def laplace_mass(

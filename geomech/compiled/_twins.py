@@ -75,6 +75,7 @@ def centre_arrays(factor: Factor, drift: Drift, centre: Array | None) -> Any:
     found = drift.centres
     if isinstance(group, FrameSpace):
         # The product of the reflections I - m m^T, as I - W Y^T.
+        found = found.reshape(len(found), -1, group.shape[0])
         k, y = found.shape[1], found.mT
         w = y @ np.linalg.inv(np.eye(k) + np.triu(found @ y, 1))
         found = np.stack([w, y, np.eye(y.shape[1], k) - w @ found[..., :k]], axis=1)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from geomech._core.arrays import Array, Shape, adjoint, matvec
-from geomech._kernels import actions
+from geomech._kernels import actions, spheres
 from geomech._kernels.jit import stack
 from geomech.drifts._base import Drift, laid_out
 from geomech.groups import SE, SO, LieGroup, MatrixLieGroup
@@ -155,7 +155,11 @@ def _on_frames(space: FrameSpace, centre: Array) -> Drift:
     packed, strengths = np.linalg.qr(centre.reshape(-1, n, k), mode="raw")
     # Scaled so that each Householder reflection is I - m m^T.
     mirrors = (np.triu(packed, 1) + np.eye(k, n)) * np.sqrt(strengths)[..., None]
-    kernels, work = (actions.frame_move, actions.frame_pull), (2, k, n)
-    drift = Compiled(*kernels, mirrors, (n, k), space.dim, [work, (2, k, k)], [work])
+    if k == 1:
+        pair = spheres.sphere_move, spheres.sphere_pull
+        drift = Compiled(*pair, mirrors[:, 0], (n,), space.dim)
+    else:
+        moves, work = (actions.frame_move, actions.frame_pull), (2, k, n)
+        drift = Compiled(*moves, mirrors, (n, k), space.dim, [work, (2, k, k)], [work])
     drift.order = 2
     return drift

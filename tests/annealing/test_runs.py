@@ -7,31 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from runs import Counter, assert_same
+from runs import anneal as run
 from scipy import special, stats
 from support import short_runs
 
 import geomech as gm
 from geomech.densities import _families
 
-SPACE = gm.Product(link=gm.SU(2), size=gm.Positive(1))
-
 EXACT = np.log(special.iv(1, 6) / 3) + special.gammaln(10)
 FIXTURES = Path(__file__).parents[1] / "long_runs" / "fixtures"
-
-
-def run(hook=lambda: None, strength=6.0, method=gm.anneal, **options):
-    def log_density(q):
-        hook()
-        size = q["size"][:, 0]
-        return strength * q["link"][:, 0, 0].real + 9 * np.log(size) - size
-
-    def gradient(q):
-        return {"link": strength * np.diag([1.0, 0]), "size": 9 / q["size"] - 1}
-
-    call = {"reference": "lebesgue", "vectorized": True, "chains": 2, "draws": 60}
-    call |= {"base": {"size": stats.expon(0, 3)}} if method is gm.anneal else {}
-    call |= {"observables": {"size": lambda q: q["size"]}, "rng": 3}
-    return method(SPACE, log_density, gradient=gradient, **call | options)
 
 
 @pytest.fixture(scope="module")

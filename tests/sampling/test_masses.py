@@ -8,6 +8,7 @@ from pose_graph import posterior, read_g2o, simulated
 from posteriors import bingham, counted, pose_graph
 from runs import Counter
 from support import assert_mean, short_runs, third_party
+from workloads import workloads
 
 import geomech as gm
 from geomech.adaptation._differences import Neighbourhood
@@ -73,6 +74,14 @@ def test_a_sparse_hessian_is_read_from_few_gradients(count, hubs):
 def cost(result, series):
     ess = array_stats.ess(np.asarray(series), chain_axis=0, draw_axis=1).min()
     return result.stats["n_gradients"].sum() / ess
+
+
+def test_a_large_sphere_takes_a_centre_though_its_draws_are_far_apart():
+    w = workloads(3)["sphere100"]  # two draws are about 80 degrees apart
+    call = {"gradient": w.gradient, "vectorized": True, "chains": 8, "rng": 0}
+    result = gm.sample(gm.Stiefel(100, 1), w.log_density, **call)
+    x = result.draws[:, :, ::9, 0]
+    assert cost(result, np.dstack([x, np.abs(x - x.mean(axis=(0, 1)))])) < 8
 
 
 @pytest.mark.parametrize("count", [33, 34, pytest.param(300, marks=pytest.mark.slow)])
