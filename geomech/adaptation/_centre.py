@@ -22,7 +22,8 @@ def find_centre(
 
     The user's own start comes first, since cruder descents may have tied a knot in a
     pose graph. A mode far above the chains that holds no more mass is a neck or a
-    spike, and the fit at a chain's own position then stands in.
+    spike, and the fit at a typical state then stands in. The best chain would not do:
+    it is the deepest in the neck, and no refinement makes up for too stiff a mass.
     """
     system = problem.system(state.preconditioner)
     best = state.chains.take(np.argsort(state.chains.potential)[:1])
@@ -33,10 +34,15 @@ def find_centre(
             if (fall := best.potential[0] - lower.potential[0]) > problem.far:
                 arrived = not gains_mass(problem, system, best, lower, rng)[0]
                 if arrived:
-                    return next(newton.path(best.position), None), True
+                    return next(newton.path(_typical(state.pool)), None), True
         if fall >= 0:
             return fit, arrived
     return None, True
+
+
+def _typical(pool: Chains) -> Any:
+    """The position of median potential, as a batch of one."""
+    return pool.take(np.argsort(pool.potential)[[(len(pool) - 1) // 2]]).position
 
 
 def moved_in(

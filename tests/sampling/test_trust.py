@@ -3,6 +3,7 @@
 import known
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from support import assert_mean, both_kernels, draw, fisher, short_runs, trace
 from trust import scores
 
@@ -124,13 +125,18 @@ def test_more_draws_cure_a_low_ess():
 
 
 @slow
-@short_runs  # the neck still causes a few divergences
+@short_runs  # the remedy does not promise an ESS of 400, or no divergence
 def test_thinning_or_a_non_centred_model_cures_a_low_bfmi():
-    text = warnings_of(lambda: known.eight_schools().sample(0))
-    assert "E-BFMI" in text
+    first = known.eight_schools().sample(0)
+    (text,) = (text for text in first.warnings if "E-BFMI" in text)
     thin = int(text.partition("thin=")[2].partition(".")[0])
-    left = known.eight_schools().sample(0, thin=thin).warnings
-    assert all("diverged" in text for text in left)
+    second = known.eight_schools().sample(0, thin=thin)
+    assert not any("E-BFMI" in text for text in second.warnings)
+    before, after = (
+        array_stats.ess(run.stats["lp"], chain_axis=0, draw_axis=1)
+        for run in (first, second)
+    )
+    assert after > thin / 2 * before
     from defaults import eight_schools
 
     assert not gm.sample(**eight_schools(), rng=0).warnings
