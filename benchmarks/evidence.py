@@ -68,10 +68,10 @@ def flat(known, xp):
 
 
 def cost(run, exact, seeds):
-    run(seeds)
+    run(seeds.stop)
     start = time.perf_counter()
-    gaps = np.array([float(run(seed)) for seed in range(seeds)]) - exact
-    return (time.perf_counter() - start) / seeds * np.mean(gaps**2) / 0.1**2
+    gaps = np.array([float(run(seed)) for seed in seeds]) - exact
+    return (time.perf_counter() - start) / len(seeds) * np.mean(gaps**2) / 0.1**2
 
 
 def blackjax_smc(known, step_size, moves, particles=1000):
@@ -138,15 +138,20 @@ def race(seeds):
         def run(seed, call=known.call):
             return gm.anneal(**call, rng=seed, progress=False).log_evidence
 
-        ours = cost(run, known.log_evidence, seeds)
-        smc = sorted(
-            cost(blackjax_smc(known, *settings), known.log_evidence, seeds)
+        programs = [
+            blackjax_smc(known, *settings)
             for settings in itertools.product((0.15, 0.3, 0.5), (1, 3))
+        ]
+        trials = [cost(p, known.log_evidence, range(seeds // 2)) for p in programs]
+        # The least of six noisy figures is too low, so the winner runs on new seeds.
+        ours, smc = (
+            cost(each, known.log_evidence, range(seeds, 2 * seeds))
+            for each in (run, programs[np.nanargmin(trials)])
         )
         nested = dynesty_cost(known)
         shown = f"{nested:.3g} s" if nested else f"over {LIMIT} s"
-        ratio = min(smc[0], nested or np.inf) / ours
-        times = " | ".join(f"{x:.3g} s" for x in (ours, smc[0], np.median(smc)))
+        ratio = min(smc, nested or np.inf) / ours
+        times = " | ".join(f"{x:.3g} s" for x in (ours, smc, np.median(trials)))
         print(f"| {name} | {times} | {shown} | {ratio:.1f} |", flush=True)
 
 
@@ -159,4 +164,4 @@ if __name__ == "__main__":
     if given.part != "race":
         accuracy(given.seeds or 40, given.jobs)
     if given.part != "accuracy":
-        race(given.seeds or 16)
+        race(given.seeds or 24)
