@@ -60,7 +60,9 @@ def frame_move(centre: jax.Array, x: jax.Array, v: jax.Array) -> jax.Array:
     frame, a, b = _generator(centre, v / 2)
     top = _times(frame.mT, x)
     middle = _solve(jnp.eye(x.shape[-1]) - a + _times(b.mT, b), top - _times(b.mT, x))
-    return x + 2 * (_times(b, middle) + _times(frame, middle - top))
+    moved = x + 2 * (_times(b, middle) + _times(frame, middle - top))
+    # NumPyro gives no density to a direction whose length is 4e-15 from one.
+    return moved * (1.5 - _times(x.mT, x) / 2) if x.shape[-1] == 1 else moved
 
 
 def frame_rate(centre: jax.Array, x: jax.Array, v: jax.Array) -> jax.Array:

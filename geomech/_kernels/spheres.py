@@ -38,11 +38,12 @@ def sphere_tangent(x: Array, g: Array, out: Array) -> None:
 
 @kernel
 def sphere_move(mirrors: Array, x: Array, v: Array, t: float, out: Array) -> None:
-    """``actions.frame_move`` for one column, in two passes over it."""
+    """``actions.frame_move`` for one column, in two passes, from ``x`` normalised."""
     for m in range(len(x)):
         at, h = m % len(mirrors), t / 2
-        mx, mv, vx, vv = mirrors[at, 0] * x[m, 0], 0.0, 0.0, 0.0
+        xx, mx, mv, vx, vv = x[m, 0] ** 2, mirrors[at, 0] * x[m, 0], 0.0, 0.0, 0.0
         for i in range(v.shape[1]):
+            xx += x[m, i + 1] * x[m, i + 1]
             mx += mirrors[at, i + 1] * x[m, i + 1]
             mv += mirrors[at, i + 1] * v[m, i]
             vx += v[m, i] * x[m, i + 1]
@@ -50,10 +51,11 @@ def sphere_move(mirrors: Array, x: Array, v: Array, t: float, out: Array) -> Non
         top = x[m, 0] - mx * mirrors[at, 0]
         middle = (top - h * (vx - mx * mv)) / (1 + h * h * vv)
         rise, along = 2 * (middle - top), t * middle
-        back = rise * mirrors[at, 0] + along * mv
-        out[m, 0] = x[m, 0] + (rise - back * mirrors[at, 0])
+        back, shrink = rise * mirrors[at, 0] + along * mv, 1 / math.sqrt(xx)
+        out[m, 0] = shrink * (x[m, 0] + (rise - back * mirrors[at, 0]))
         for i in range(v.shape[1]):
-            out[m, i + 1] = x[m, i + 1] + (along * v[m, i] - back * mirrors[at, i + 1])
+            change = along * v[m, i] - back * mirrors[at, i + 1]
+            out[m, i + 1] = shrink * (x[m, i + 1] + change)
 
 
 @kernel

@@ -302,3 +302,18 @@ def test_a_checkpoint_knows_its_mass(tmp_path):
     for other in (None, np.eye(3)):
         with pytest.raises(gm.GeomechError, match="another mass"):
             gm.sample(**call | {"mass": other}, checkpoint=path)
+
+
+@short_runs
+@pytest.mark.parametrize("how", [{"gradient": np.ones_like}, {"autodiff": "jax"}])
+def test_rounding_does_not_build_up_in_the_length_of_a_direction(how):
+    result = gm.sample(
+        gm.Sphere(2),
+        lambda x: x.sum(),
+        init=[0.6, 0, 0.8],
+        mass=np.array([[2, 0.5], [0.5, 1]]),
+        kernel=gm.HMC(step_size=0.5, steps=3),
+        rng=0,
+        **how,
+    )
+    assert np.abs(np.linalg.norm(result.draws, axis=-1) - 1).max() < 2e-15
