@@ -5,7 +5,7 @@ A call into XLA costs for each array that it passes, so points travel packed.
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -52,17 +52,23 @@ def compiled(
     with jax.enable_x64(True):
         lowered = jax.jit(function).lower(*arguments)
     with ThreadPoolExecutor(1) as thread:
-        program = thread.submit(_compile, lowered)
+        program: Future[Callable[..., Any]] = thread.submit(_compile, lowered, _OPTIONS)
         meanwhile()
         return program.result()
 
 
-def _compile(lowered: jax.stages.Lowered) -> Callable[..., Any]:
-    with jax.enable_x64(True):
-        try:
-            return lowered.compile(dict(_OPTIONS))
-        except jax.errors.JaxRuntimeError:  # XLA's options come and go
-            return lowered.compile()
+def _compile(lowered: jax.stages.Lowered, options: dict[str, Any]) -> Any:
+    """XLA's options come and go, so one that an error names is left out."""
+    try:
+        with jax.enable_x64(True):
+            return lowered.compile(options)
+    except jax.errors.JaxRuntimeError as error:
+        if not options:
+            raise
+        kept = {
+            name: value for name, value in options.items() if name not in str(error)
+        }
+        return _compile(lowered, kept if kept != options else {})
 
 
 def mapped(function: Callable[[Any], Any]) -> Callable[[Any], Any]:

@@ -13,6 +13,7 @@ from support import assert_mean, fisher_trace, short_runs, trace
 
 import geomech as gm
 from geomech._core import tree
+from geomech._jax import rows
 from geomech.adaptation._state import Preconditioner, Problem, Progress
 from geomech.compiled import _twins
 from geomech.compiled._runner import Runner
@@ -154,11 +155,26 @@ def run(shape, hook=lambda: None, space=SPACE, **options):
     )
 
 
+def test_an_option_that_xla_has_dropped_does_not_cost_the_others(monkeypatch):
+    kept, tried = {"xla_cpu_multi_thread_eigen": False}, []
+    plain = jax.stages.Lowered.compile
+
+    def spy(lowered, options):
+        tried.append(options)
+        return plain(lowered, options)
+
+    monkeypatch.setattr(jax.stages.Lowered, "compile", spy)
+    monkeypatch.setattr(rows, "_OPTIONS", kept | {"xla_cpu_long_gone": True})
+    assert rows.compiled(lambda x: 2 * x, np.ones(()))(np.array(3.0)) == 6
+    assert tried[1:] == [kept]
+
+
 def test_it_compiles_once_and_never_sees_stale_data():
     programs, shape = [], np.array([4.0])
 
     def listen(event, seconds, fun_name="", **_):
-        programs.extend([fun_name] * event.endswith("backend_compile_duration"))
+        # Counted as they are lowered, since XLA also reports the attempts it refuses.
+        programs.extend([fun_name] * event.endswith("jaxpr_to_mlir_module_duration"))
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
