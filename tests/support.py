@@ -1,6 +1,7 @@
 """Helpers shared by the tests."""
 
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -69,3 +70,18 @@ short_runs = pytest.mark.filterwarnings("ignore::geomech.SamplingWarning")
 posix_only = pytest.mark.skipif(
     os.name != "posix", reason="needs POSIX signals and limits"
 )
+
+
+@contextmanager
+def jax_programs():
+    """Counted as they are lowered, since XLA also reports attempts that it refuses."""
+    monitoring, programs = pytest.importorskip("jax").monitoring, []
+
+    def listen(event, seconds, fun_name="", **_):
+        programs.extend([fun_name] * event.endswith("jaxpr_to_mlir_module_duration"))
+
+    monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield programs
+    finally:
+        monitoring.unregister_event_duration_listener(listen)

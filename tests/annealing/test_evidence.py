@@ -1,12 +1,11 @@
 """Evidences and the weights of modes, against exact values."""
 
 import evidences
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import short_runs, trace
+from support import jax_programs, short_runs, trace
 
 import geomech as gm
 
@@ -207,13 +206,7 @@ def test_the_evidence_is_against_the_stated_measure(reference, shape, autodiff):
         log = (jnp if autodiff else np).log
         return 4 * log(size) - size + 3 * q["axis"][:, 0]
 
-    programs = []
-
-    def listen(event, seconds, **_):
-        programs.extend([event] * event.endswith("backend_compile_duration"))
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    try:
+    with jax_programs() as programs:
         result = gm.anneal(
             gm.Product(size=gm.Positive(1), axis=gm.Sphere(2)),
             density,
@@ -224,8 +217,6 @@ def test_the_evidence_is_against_the_stated_measure(reference, shape, autodiff):
             draws=500,
             rng=0,
         )
-    finally:
-        jax.monitoring.unregister_event_duration_listener(listen)
     assert len(programs) == (2 if autodiff else 0)  # whatever the temperature
     assert_evidence(result, special.gammaln(shape) + np.log(np.sinh(3) / 3))
     assert abs(result.draws["size"].mean() - shape) < 4 * np.sqrt(shape / 1500)

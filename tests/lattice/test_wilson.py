@@ -96,7 +96,12 @@ def test_derivatives_match_finite_differences(action):
 
 @pytest.mark.parametrize(
     ("group", "beta"),
-    [(gm.U(1), 1.0), (gm.SU(2), 2.0), (gm.SU(3), 5.0), (gm.SU(4), 6.0)],
+    [
+        (gm.U(1), 1.0),
+        (gm.SU(2), 2.0),
+        (gm.SU(3), 5.0),
+        pytest.param(gm.SU(4), 6.0, marks=pytest.mark.slow),
+    ],
     ids=repr,
 )
 def test_two_dimensions_are_exactly_solvable(group, beta):

@@ -31,6 +31,7 @@ def test_threads(workers, kernel, monkeypatch):
         assert_same(run(executor=executor, kernel=kernel), here(kernel))
 
 
+@pytest.mark.slow
 def test_loky_with_progress_and_a_checkpoint(tmp_path, capsys):
     options = {"checkpoint": tmp_path / "run", "progress": True}
     with loky.ProcessPoolExecutor(2) as executor:
@@ -57,6 +58,7 @@ def test_an_error_in_a_worker_loses_nothing(tmp_path, monkeypatch):
     assert rest.calls < whole.calls / 3
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_dask_survives_the_death_of_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")

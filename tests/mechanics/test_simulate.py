@@ -50,6 +50,7 @@ def test_lagranges_top_also_keeps_its_spin():
     assert np.ptp(path.momenta[:, 0]) > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", [gm.SU(3), gm.SL(3)], ids=label)
 def test_a_hundred_thousand_steps_stay_on_the_group(group):
     system = gm.NaturalHamiltonian(group, Well(group))

@@ -69,6 +69,7 @@ def smallest_p_value(kernel, reference):
     return scipy.stats.chisquare(counts, axis=1).pvalue.min()
 
 
+@pytest.mark.slow
 @short_runs
 @both_kernels
 def test_ranks_are_uniform(kernel):

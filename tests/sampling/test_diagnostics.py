@@ -21,7 +21,12 @@ def warned(space, target, **options):
 
 @pytest.mark.parametrize(
     ("outside", "kernel"),
-    [("-inf", gm.HMC()), ("nan", gm.HMC()), ("raises", gm.HMC()), ("-inf", gm.NUTS())],
+    [
+        ("-inf", gm.HMC()),
+        ("nan", gm.HMC()),
+        ("raises", gm.HMC()),
+        pytest.param("-inf", gm.NUTS(), marks=pytest.mark.slow),
+    ],
     ids=repr,
 )
 def test_density_on_half_the_sphere(outside, kernel):

@@ -217,6 +217,7 @@ def test_nuts_is_exact_at_any_step_size(step_size):
     assert_mean(trace(result.draws), fisher_trace(0.7), within=0.008)
 
 
+@pytest.mark.slow
 @both_kernels
 def test_nested_products_and_powers(kernel):
     space = gm.Product(

@@ -36,13 +36,14 @@ def test_no_chain_is_left_behind(make, chains, seed):
     assert_right(target, result, within=0.05)
 
 
+@slow
 @short_runs
 @pytest.mark.parametrize(
     ("kernel", "draws", "within"),
     [
         (gm.HMC(), 1000, 0.15),
-        pytest.param(gm.HMC(), 8000, 0.06, marks=slow),
-        pytest.param(gm.NUTS(), 4000, 0.12, marks=slow),
+        (gm.HMC(), 8000, 0.06),
+        (gm.NUTS(), 4000, 0.12),
     ],
     ids=repr,
 )

@@ -99,7 +99,7 @@ def test_hundredth_of_a_radian_with_a_hundred_units(joined, kernel):
     ("group", "widest", "kernel"),
     [
         (gm.SO(3), 1e-2, gm.HMC()),
-        (gm.SO(3), 1e-2, gm.NUTS()),
+        pytest.param(gm.SO(3), 1e-2, gm.NUTS(), marks=pytest.mark.slow),
         (gm.SE(3), 1e-3, gm.HMC()),
     ],
     ids=repr,

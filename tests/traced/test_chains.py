@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from runs import Counter
 from scipy.special import ndtr
-from support import assert_mean, fisher_trace, short_runs, trace
+from support import assert_mean, fisher_trace, jax_programs, short_runs, trace
 
 import geomech as gm
 from geomech._core import tree
@@ -170,17 +170,9 @@ def test_an_option_that_xla_has_dropped_does_not_cost_the_others(monkeypatch):
 
 
 def test_it_compiles_once_and_never_sees_stale_data():
-    programs, shape = [], np.array([4.0])
-
-    def listen(event, seconds, fun_name="", **_):
-        # Counted as they are lowered, since XLA also reports the attempts it refuses.
-        programs.extend([fun_name] * event.endswith("jaxpr_to_mlir_module_duration"))
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    try:
+    shape = np.array([4.0])
+    with jax_programs() as programs:
         result = run(shape)
-    finally:
-        jax.monitoring.unregister_event_duration_listener(listen)
     assert len(programs) == 2  # the density alone, and the chains
     assert not result.notes
     assert_mean(trace(result.draws["turn"]), fisher_trace(3), within=0.015)
