@@ -128,7 +128,7 @@ def propose(
         uniform *= np.exp(
             tails.log_chance(stretch, before) - tails.log_chance(stretch, after)
         )
-    accepted, stats = np.empty(count, dtype=bool), np.empty((HMC._rows + 1, count))
+    accepted, stats = np.empty(count, dtype=bool), np.zeros((HMC._rows + 1, count))
     rows.metropolis(before, after, uniform, accepted, stats)
     stats[rows.STEPS], stats[rows.STEP_SIZE] = steps, step_size
     stats[rows.GRADIENTS] = leg.gradients

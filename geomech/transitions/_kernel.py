@@ -182,7 +182,7 @@ class Kernel(ABC):
         tuning: Tuning,
         rng: np.random.Generator,
     ) -> tuple[Chains, Array]:
-        """The next states, and a table of statistics with ``_rows + 1`` rows."""
+        """The next states, and ``_rows + 1`` rows of statistics, with ``LP`` left 0."""
 
 
 def scattered(index: Array, count: int) -> tuple[Array, Array]:
