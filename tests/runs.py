@@ -1,5 +1,7 @@
 """Small runs with every kind of state, shared by the tests of long runs."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -86,3 +88,21 @@ def refused(path, message, **options):
         run(checkpoint=path, **options)
     assert path.name in str(caught.value)
     assert path.read_bytes() == before
+
+
+@contextmanager
+def dask_executor(tmp_path):
+    """Two worker processes on this machine."""
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            local_directory=tmp_path,
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client.get_executor()

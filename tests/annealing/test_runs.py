@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from runs import Counter, assert_same
+from runs import Counter, assert_same, dask_executor
 from runs import anneal as run
 from scipy import special, stats
 from support import short_runs
@@ -70,19 +70,8 @@ def test_threads_and_files_change_nothing(tmp_path, expected):
 
 @pytest.mark.slow
 def test_dask_spreads_the_populations(expected, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-            local_directory=tmp_path,
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        assert_same_run(run(executor=client.get_executor()), expected[0])
+    with dask_executor(tmp_path) as executor:
+        assert_same_run(run(executor=executor), expected[0])
 
 
 def test_progress_and_leaving_out_the_draws(capsys, expected):

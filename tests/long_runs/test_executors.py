@@ -9,7 +9,7 @@ from multiprocessing import get_context
 
 import pytest
 from joblib.externals import loky
-from runs import Counter, assert_same, run
+from runs import Counter, assert_same, dask_executor, run
 from support import both_kernels, short_runs
 
 import geomech as gm
@@ -61,7 +61,6 @@ def test_an_error_in_a_worker_loses_nothing(tmp_path, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_dask_survives_the_death_of_a_worker(tmp_path):
-    distributed = pytest.importorskip("distributed")
     parent, token, calls = os.getpid(), tmp_path / "alive", []
     token.touch()
 
@@ -74,19 +73,7 @@ def test_dask_survives_the_death_of_a_worker(tmp_path):
                 return
             os.kill(os.getpid(), signal.SIGKILL)
 
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-            local_directory=tmp_path,
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        result = run(
-            die_once, executor=client.get_executor(), checkpoint=tmp_path / "run"
-        )
+    with dask_executor(tmp_path) as executor:
+        result = run(die_once, executor=executor, checkpoint=tmp_path / "run")
     assert not token.exists()
     assert_same(result, here())
